@@ -9,6 +9,8 @@ nation    A first start, which reads the list, and a restart, which is timed unt
           advisory is timed from its POST to its first SMS, and so is an urgent alert that comes behind it.
           The gateway then stalls until both are stored, and the store is weighed. Last, the urgent alert is
           cancelled, while a write is made every 50 ms: the figure is the longest that any of them took.
+tenfold   A tenth of the list and then all of it, each from the POST to the last SMS, with a gateway that
+          answers at once. The store is weighed at the end.
 fairness  600 recipients, 50 texts a second and an Update every 3 s.
 """
 
@@ -33,9 +35,10 @@ MEMORY_MB = 500
 STORE_BYTES_EACH = 250
 BLOCKED_MS = 500
 REACHED = 590
+TENFOLD_TIMES = 11
 
 _AREA = Area(description="East", circles=(Circle(7.3, 81.6, 30),))
-_PATIENCE_SECONDS = 1200
+_PATIENCE_SECONDS = 3000
 _SPEED_SECONDS = 10
 
 
@@ -58,7 +61,7 @@ async def nation(recipients: int) -> bool:
         await _start(rig, recipients, "concurrency = 100\ntimeout_seconds = 3600")
         first_mb, first_cpu = rig.peak_mb.daemon, rig.cpu_seconds().daemon
         print(f"  the first start took {first_cpu:.1f} s of CPU and {first_mb:.0f} MB")
-        await _expect(lambda: _number(rig, "SELECT count(*) FROM recipient_lists WHERE number < 0"))
+        await _expect(lambda: _number(rig, _IS_LIST_STORED))
         await asyncio.to_thread(rig.daemon.stop)
         began = time.monotonic()
         await rig.start_daemon()
@@ -89,6 +92,24 @@ async def nation(recipients: int) -> bool:
     return all(verdicts)
 
 
+async def tenfold(recipients: int) -> bool:
+    short_seconds, long_seconds = [await _whole_list_seconds(each) for each in (recipients // 10, recipients)]
+    return _judge("ten times the recipients", long_seconds / short_seconds, TENFOLD_TIMES, "times as long")
+
+
+async def _whole_list_seconds(recipients: int) -> float:
+    async with new_rig() as rig:
+        await _start(rig, recipients, "concurrency = 100")
+        if (rig.folder / "people.csv").stat().st_size >= LONG_BYTES:
+            await _expect(lambda: _number(rig, _IS_LIST_STORED))
+        rig.sms_seconds, empty_bytes, began = 0, _store_bytes(rig), time.monotonic()
+        await rig.push(alerts.urgent("urgent", _AREA))
+        await _expect(lambda: len(rig.texts) >= recipients)
+        seconds, each = rig.texts[-1].at - began, (_store_bytes(rig) - empty_bytes) / recipients
+    print(f"  {recipients:,} were sent in {seconds:.1f} s, and take {each:.0f} bytes each in the store")
+    return seconds
+
+
 async def fairness(_: int) -> bool:
     people, texts = 600, 620
     async with new_rig() as rig:
@@ -102,6 +123,7 @@ async def fairness(_: int) -> bool:
     return reached >= REACHED
 
 
+_IS_LIST_STORED = "SELECT count(*) FROM recipient_lists WHERE number < 0"
 _IS_PLANNED = (
     "SELECT count(*) FROM dispatches JOIN alerts ON id = alert_id "
     "WHERE identifier = '{}' AND dispatches.state = 'planned'"
@@ -165,7 +187,7 @@ def _mark(is_met: bool) -> str:
     return "" if is_met else " MISSED"
 
 
-PARTS = {part.__name__: part for part in (speed, nation, fairness)}
+PARTS = {part.__name__: part for part in (speed, nation, tenfold, fairness)}
 
 
 def main(arguments: list[str] | None = None) -> int:

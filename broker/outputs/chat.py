@@ -34,7 +34,7 @@ def plan_posts(
         dropped = [hazard for hazard, each in last.items() if hazard not in hazards and not each.is_ending]
         topics += [(bare_ending(routed, hazard), [], alert.msg_type != "Cancel") for hazard in dropped]
     live = [each.warning for each in own if each.warning.kind not in ENDINGS]
-    standing = sorted([*live, *standing_beside(routed)], key=most_urgent_first)
+    standing = sorted([*live, *(each for each, _ in standing_beside(routed))], key=most_urgent_first)
 
     posts = []
     for number, (warning, areas, is_lifted) in enumerate(topics):

@@ -3,6 +3,7 @@
 from broker.cap.chains import may_share_chain
 from broker.outputs.base import RoutedAlert
 from broker.profile.hazards import category_of
+from broker.profile.model import Profile
 from broker.profile.vocabulary import Hazard
 from broker.profile.warning import ENDINGS, HazardWarning
 
@@ -32,10 +33,12 @@ def bare_ending(routed: RoutedAlert, hazard: Hazard) -> HazardWarning:
     )
 
 
-def standing_beside(routed: RoutedAlert) -> list[HazardWarning]:
-    """The other alerts' warnings in force, keeping drills and real ones apart."""
+def standing_beside(routed: RoutedAlert) -> list[tuple[HazardWarning, Profile]]:
+    """The other alerts' warnings in force, with their profiles, keeping drills and real ones apart."""
     alert = routed.result.alert
-    warnings = (each.warning for other in routed.beside for each in other.result.warnings)
     return [
-        e for e in warnings if e.kind not in ENDINGS and alert and may_share_chain(e.status, alert.status)
+        (each.warning, other.profile)
+        for other in routed.beside
+        for each in other.result.warnings
+        if each.warning.kind not in ENDINGS and alert and may_share_chain(each.warning.status, alert.status)
     ]

@@ -2,7 +2,8 @@
 
 from sqlalchemy import JSON, Boolean, Column, ForeignKey, Integer, LargeBinary, Table
 
-from broker.store.tables import Instant, Serial, Words, metadata
+from broker.store.column_types import Instant, Serial, Words
+from broker.store.tables import metadata
 
 # Never deleted, so that a name in the audit trail always means the same person.
 accounts = Table(

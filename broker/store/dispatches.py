@@ -9,9 +9,11 @@ from sqlalchemy import Connection, bindparam
 
 from broker.store import delivery_texts
 from broker.store.alerts import ANCESTOR_IDS, URGENT_FIRST
+from broker.store.column_types import unindexed
 from broker.store.database import insert_new
+from broker.store.delivery_texts import MESSAGE, PART, TERMINAL, WHOLE
 from broker.store.records import StoredAlert, as_records
-from broker.store.tables import alerts, deliveries, dispatches
+from broker.store.tables import alerts, deliveries, dispatches, planned_batches
 
 DispatchState = Literal["pending", "planned", "filtered", "withdrawn", "expired", "failed"]
 
@@ -26,6 +28,9 @@ _CLOSE = dispatches.update().where(
     dispatches.c.alert_id == bindparam("alert"),
     dispatches.c.output == bindparam("of"),
     dispatches.c.round == bindparam("seen"),
+)
+_HAS_BATCH = sa.select(planned_batches.c.alert_id).where(
+    planned_batches.c.alert_id == bindparam("alert"), planned_batches.c.digest == bindparam("digest")
 )
 # Written out: both databases read it alike, and SQLAlchemy would compile its own form anew each time.
 _OPEN = sa.text(
@@ -50,6 +55,14 @@ def close(connection: Connection, alert_id: int, output: str, round_seen: int, s
     connection.execute(_CLOSE, {"alert": alert_id, "of": output, "seen": round_seen, "state": state})
 
 
+def is_batch_planned(connection: Connection, alert_id: int, digest: str) -> bool:
+    return bool(connection.scalar(_HAS_BATCH, {"alert": alert_id, "digest": digest}))
+
+
+def note_batch(connection: Connection, alert_id: int, digest: str) -> None:
+    connection.execute(insert_new(connection, planned_batches), {"alert_id": alert_id, "digest": digest})
+
+
 def states(connection: Connection, alert_id: int) -> dict[str, DispatchState]:
     """The alert's dispatch state for each output."""
     query = sa.select(dispatches.c.output, dispatches.c.state).where(dispatches.c.alert_id == alert_id)
@@ -72,7 +85,7 @@ _TOLD = (
     sa.select(sa.func.max(_d.recipient))
     .where(_d.alert_id.in_(ANCESTOR_IDS), _d.output == _OUTPUT, _MAY_HAVE_ARRIVED)
     # An expression, so that the database does not walk the index of all recipients for its order.
-    .group_by(_d.recipient + "")
+    .group_by(unindexed(_d.recipient))
     .order_by(sa.func.max(_d.id))
 )
 
@@ -80,17 +93,18 @@ _TOLD = (
 def _among(alert_ids: Any, by_recipient: bool) -> tuple[sa.ColumnElement[bool], ...]:
     if by_recipient:
         # As expressions, so that the database looks by recipient and not through each whole alert.
-        return _IS_LISTED, (_d.alert_id + 0).in_(alert_ids), _d.output + "" == _OUTPUT
+        return _IS_LISTED, unindexed(_d.alert_id).in_(alert_ids), unindexed(_d.output) == _OUTPUT
     return _d.alert_id.in_(alert_ids), _d.output == _OUTPUT
 
 
 @cache
 def _last_told(by_recipient: bool) -> sa.Select[Any]:
-    last = sa.select(sa.func.max(_d.id)).where(*_among(ANCESTOR_IDS, by_recipient), _MAY_HAVE_ARRIVED)
+    last = sa.select(sa.func.max(_d.id)).select_from(WHOLE)
+    last = last.where(*_among(ANCESTOR_IDS, by_recipient), _MAY_HAVE_ARRIVED)
     return (
-        sa.select(_d.id, _d.alert_id, _d.recipient, _d.part, _d.terminal, _d.label, _d.fingerprint)
-        .add_columns(_d.payload, delivery_texts.SHARED, _d.state, _d.is_ending)
-        .where(_d.id.in_(last.group_by(_d.recipient, _d.terminal, _d.part)))
+        sa.select(_d.id, _d.alert_id, _d.recipient, _d.name, _d.lat, _d.lon, _d.state, _d.is_ending, *MESSAGE)
+        .select_from(WHOLE)
+        .where(_d.id.in_(last.group_by(_d.recipient, TERMINAL, PART).correlate(None)))
         .order_by(_d.id)
     )
 
@@ -108,7 +122,7 @@ _DROP_ENDINGS = (
     deliveries.delete()
     .where(_IS_LISTED, _d.is_ending)
     # Written so that the planner takes the index of recipients, and not that of the whole queue.
-    .where(_d.state + "" == "waiting", _d.output == _OUTPUT, _d.alert_id != bindparam("alert"))
+    .where(unindexed(_d.state) == "waiting", _d.output == _OUTPUT, _d.alert_id != bindparam("alert"))
     .returning(_d.alert_id)
 )
 

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from broker.store import audit, dispatches
+from broker.store.column_types import unindexed
 from broker.store.database import insert_new
 from broker.store.subscriber_tables import escalations
 from broker.store.tables import alerts, deliveries
@@ -21,7 +22,7 @@ def history(connection: Connection, families: Sequence[str], contacts: Sequence[
     query = sa.select(_d.alert_id, _d.output, _d.recipient, _d.state, _d.is_ending, _d.created_at)
     query = query.add_columns(_d.acknowledged_at, _d.expires, alerts.c.family).join(alerts)
     # As an expression, so that the database looks by recipient and not through each whole alert.
-    query = query.where((alerts.c.family + "").in_(families))
+    query = query.where(unindexed(alerts.c.family).in_(families))
     return [
         row
         for start in range(0, len(contacts), _CONTACTS_AT_ONCE)

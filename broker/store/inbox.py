@@ -10,6 +10,7 @@ from msgspec import Struct
 from sqlalchemy import Connection
 
 from broker.store import audit
+from broker.store.delivery_texts import LABEL, WHOLE
 from broker.store.records import as_records
 from broker.store.subscriber_tables import inbox
 from broker.store.tables import deliveries
@@ -51,7 +52,7 @@ def add_reply(connection: Connection, now: datetime, output: str, contact: str, 
 def add(
     connection: Connection, now: datetime, key: str, kind: str, output: str, contact: str, text: str
 ) -> None:
-    theirs = sa.select(deliveries.c.label).where(deliveries.c.recipient == contact)
+    theirs = sa.select(LABEL).select_from(WHOLE).where(deliveries.c.recipient == contact)
     label = connection.scalar(theirs.order_by(deliveries.c.id.desc()).limit(1)) or ""
     row = {"key": key, "at": now, "kind": kind, "output": output, "contact": contact, "label": label}
     connection.execute(inbox.insert(), row | {"text": text[:_MAX_CHARACTERS]})

@@ -12,6 +12,8 @@ from msgspec import Struct
 from sqlalchemy import Connection
 
 from broker.store.alerts import URGENT_FIRST
+from broker.store.column_types import unindexed
+from broker.store.delivery_texts import FINGERPRINT, select_fields
 from broker.store.records import DeliveryState, StoredAlert, as_records
 from broker.store.tables import alerts, deliveries, dispatches
 
@@ -115,7 +117,7 @@ def _missed(
     is_late = (_d.created_at <= now - LATE_AFTER) & (has_failed_before | _d.output.in_(outputs.down))
     is_stuck = is_late | _d.output.not_in(outputs.configured) | (_d.expires <= now)
     current = list(connection.scalars(sa.select(alerts.c.id).where(*_in_force(now), *only)))
-    query = sa.select(*(_d[name] for name in MissedDelivery.__struct_fields__))
+    query = select_fields(MissedDelivery.__struct_fields__)
     query = query.where(_d.alert_id.in_(current), _d.accepted_by.is_(None), _d.acknowledged_at.is_(None))
     query = query.where(_d.state.in_(("failed", "expired", "unchanged")) | (_d.state.in_(_QUEUED) & is_stuck))
     found = [MissedDelivery(*row) for row in connection.execute(query)]
@@ -132,7 +134,7 @@ def _lost_texts(connection: Connection, fingerprints: set[str | None]) -> set[tu
     """Each recipient and fingerprint whose last send failed, as a late receipt may report."""
     if not fingerprints:
         return set()
-    sends = sa.select(_d.id, _d.recipient, _d.fingerprint).where(_d.fingerprint.in_(fingerprints))
+    sends = select_fields(("id", "recipient", "fingerprint")).where(FINGERPRINT.in_(fingerprints))
     failed = sends.where(_d.state == "failed", _d.acknowledged_at.is_(None)).order_by(_d.id)
     lost = {(recipient, fingerprint): row_id for row_id, recipient, fingerprint in connection.execute(failed)}
     if lost:
@@ -157,10 +159,10 @@ def _reached_parts(
     stands_for = defaultdict(list)
     for later_id, alert_id in connection.execute(pairs.where(alerts.c.id.in_(alert_ids), *is_no_older)):
         stands_for[later_id].append(alert_id)
-    arrived = sa.select(_d.alert_id, _d.recipient, _d.part)
+    arrived = select_fields(("alert_id", "recipient", "part"))
     if len(recipients) <= _MOST_LOOKED_UP:
         # As an expression, so that the database looks by recipient and not through the whole alert.
-        arrived = arrived.where(_d.recipient.in_(recipients), (_d.alert_id + 0).in_(stands_for))
+        arrived = arrived.where(_d.recipient.in_(recipients), unindexed(_d.alert_id).in_(stands_for))
     else:
         arrived = arrived.where(_d.alert_id.in_(stands_for), _d.recipient != "")
     arrived = arrived.where(_HAS_ARRIVED)

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from sqlalchemy import Connection
 
 from broker.cap.model import is_drill
+from broker.store.column_types import unindexed
 from broker.store.tables import alerts, deliveries
 
 # From the hand-over of the earlier text. Receipts get lost, and a phone may be off for days.
@@ -35,9 +36,9 @@ def _handed_over() -> sa.Select[Any]:
     at = sa.select(sa.func.max(earlier.sent_at)).where(
         earlier.recipient == _d.recipient,
         # As expressions, so that SQLite looks by recipient and not through the whole output.
-        earlier.output + "" == sa.bindparam("output"),
-        earlier.state + "" == "sent",
-        (earlier.alert_id + 0).in_(replaced),
+        unindexed(earlier.output) == sa.bindparam("output"),
+        unindexed(earlier.state) == "sent",
+        unindexed(earlier.alert_id).in_(replaced),
         earlier.sent_at > sa.bindparam("since"),
         earlier.sent_at <= sa.bindparam("now"),
         earlier.rank <= sa.bindparam("lowest_rank"),

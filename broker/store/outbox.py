@@ -10,7 +10,8 @@ from sqlalchemy import Connection, bindparam
 
 from broker.profile.vocabulary import PRIORITIES
 from broker.store import ordering, receipts
-from broker.store.delivery_texts import SHARED
+from broker.store.column_types import unindexed
+from broker.store.delivery_texts import MESSAGE, WHOLE
 from broker.store.tables import alerts, deliveries
 
 _d = deliveries.c
@@ -87,7 +88,8 @@ def _next_due() -> sa.Select[Any]:
     now = bindparam("now", type_=_d.expires.type)
     held_too_long = (_d.attempts == 0) & (_d.not_before > bindparam("longest_hold", type_=_d.expires.type))
     return (
-        sa.select(deliveries, SHARED)
+        sa.select(deliveries, *MESSAGE)
+        .select_from(WHOLE)
         .add_columns(alert_key.label("alert_key"), family.label("family"), msg_type.label("msg_type"))
         .where(_d.state == "waiting", _d.output == bindparam("output"), _d.expires > now)
         # An attempt in the future means that the clock was put back, which must not prolong the wait.
@@ -113,14 +115,14 @@ _COUNT_WAITING = sa.select(sa.func.count()).select_from(_WAITING.limit(_STRETCH_
 _EDGE = _edge()
 _AT = sa.tuple_(*(_d[each] for each in _PLACE))
 _NEXT_DUE = _next_due().where(_bound("from") <= _AT, _bound("until") >= _AT)
-_NEXT_UNTRIED = _NEXT_DUE.where(_d.attempts + 0 == 0, _d.rank + 0 < _DRILL_RANK)
+_NEXT_UNTRIED = _NEXT_DUE.where(unindexed(_d.attempts) == 0, unindexed(_d.rank) < _DRILL_RANK)
 _PROBES = {"newest": _least_tried("newest"), "any": _least_tried("any")}
 _CHANGE = deliveries.update().where(_d.id == bindparam("delivery"))
 _IS_LISTED = _d.id.in_(bindparam("ids", expanding=True))
 _LEASE = deliveries.update().where(_IS_LISTED).values(state="sending", attempts=_d.attempts + 1)
 _HOLDERS = sa.select(_d.id, _d.state, _d.node).where(_IS_LISTED)
 # As an expression, so that rows are found by their ids and not by a walk through the whole queue.
-_IS_WAITING = _d.state + "" == "waiting"
+_IS_WAITING = unindexed(_d.state) == "waiting"
 _LAST_PLANNED = (
     sa.select(_d.id)
     .where(_d.alert_id == bindparam("alert"))

@@ -10,12 +10,14 @@ from sqlalchemy import Connection
 
 from broker.store import ordering
 from broker.store.database import insert
-from broker.store.delivery_texts import SHARED, whole_payload
+from broker.store.delivery_texts import MESSAGE, WHOLE, whole_payload
 from broker.store.records import DeliveryState, StoredDelivery, as_records
 from broker.store.tables import alerts, deliveries, early_receipts
 
 _d = deliveries.c
-_WITH_ALERT = sa.select(deliveries, SHARED, alerts.c.key.label("alert_key")).join(alerts)
+_WITH_ALERT = sa.select(deliveries, *MESSAGE, alerts.c.key.label("alert_key")).select_from(
+    WHOLE.join(alerts, alerts.c.id == _d.alert_id)
+)
 _MAX_REPLY_CHARACTERS = 500
 # A peer's id is cut to this, since PostgreSQL cannot index a long one.
 MAX_PEER_ID_CHARACTERS = 200

@@ -19,6 +19,7 @@ AlertState = Literal[
     "faulty",  # could not be converted; a person must act
     "rejected",  # by a person
 ]
+# Stored by position, so a new one goes at the end.
 DeliveryState = Literal[
     "waiting",
     "sending",

@@ -2,7 +2,8 @@
 
 from sqlalchemy import JSON, BigInteger, Boolean, Column, ForeignKey, Table
 
-from broker.store.tables import Instant, Serial, Words, metadata
+from broker.store.column_types import Instant, Serial, Words
+from broker.store.tables import metadata
 
 # What differs from an output's recipient file.
 subscribers = Table(

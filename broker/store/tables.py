@@ -3,57 +3,25 @@
 They hold only original bytes, public JSON and plain columns, so that every later release can read them.
 """
 
-from datetime import UTC, datetime
+from typing import Any, get_args
 
 from sqlalchemy import (
     JSON,
     BigInteger,
     Boolean,
     Column,
-    DateTime,
-    Dialect,
+    Double,
     ForeignKey,
     Index,
     Integer,
     LargeBinary,
     MetaData,
     Table,
-    Text,
-    TypeDecorator,
+    text,
 )
 
-
-class Instant(TypeDecorator[datetime]):
-    """A time, stored as UTC without a zone so that both databases compare it alike."""
-
-    impl = DateTime
-    cache_ok = True
-
-    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        if value is None:
-            return None
-        try:
-            return value.astimezone(UTC).replace(tzinfo=None)
-        except OverflowError:
-            # "9999-12-31T23:59:59-05:00" is some issuers' way to say "never".
-            return value.replace(tzinfo=None)
-
-    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return value and value.replace(tzinfo=UTC)
-
-
-class Words(TypeDecorator[str]):
-    """Text from outside. PostgreSQL refuses NUL and both databases refuse half a surrogate pair."""
-
-    impl = Text
-    cache_ok = True
-
-    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
-        return value and value.replace("\0", "\ufffd").encode(errors="replace").decode()
-
-
-# SQLite numbers rows by itself only if the type is spelt INTEGER.
-Serial = BigInteger().with_variant(Integer, "sqlite")
+from broker.store.column_types import Instant, Numbered, Serial, ShortInstant, ShortKey, Words
+from broker.store.records import DeliveryState
 
 metadata = MetaData()
 
@@ -159,56 +127,87 @@ dispatches = Table(
     Index("ix_dispatches_state", "state", "output"),
 )
 
+# An alert may have a million, so the row is short: see `delivery_texts`. What is counted most comes first.
 deliveries = Table(
     "deliveries",
     metadata,
     Column("id", Serial, primary_key=True),
-    Column("key", Words, nullable=False, unique=True),
     _alert_id(),
+    Column("state", Numbered(get_args(DeliveryState)), nullable=False),
     Column("output", Words, nullable=False),
     Column("recipient", Words, nullable=False),
-    Column("part", Words, nullable=False),
-    Column("terminal", Words, nullable=False),
-    Column("label", Words, nullable=False),
-    Column("fingerprint", Words),
-    Column("payload", JSON, nullable=False),
-    Column("token", Words, nullable=False, unique=True),
+    Column("name", Words, nullable=False),
     Column("rank", Integer, nullable=False),
-    Column("state", Words, nullable=False),
     Column("attempts", Integer, nullable=False),
+    Column("text_id", BigInteger, nullable=False),
+    # Set for someone on a list.
+    Column("place_id", BigInteger),
+    Column("created_at", ShortInstant, nullable=False),
+    Column("expires", ShortInstant, nullable=False),
+    Column("attempted_at", ShortInstant),
+    Column("not_before", ShortInstant),
+    Column("sent_at", ShortInstant),
+    Column("delivered_at", ShortInstant),
+    Column("acknowledged_at", ShortInstant),
+    Column("key", ShortKey, nullable=False, unique=True),
+    Column("token", Words, nullable=False, unique=True),
+    Column("lat", Double),
+    Column("lon", Double),
     Column("detail", Words),
     # The node that is sending it.
     Column("node", Words),
     Column("peer_id", Words),
-    Column("created_at", Instant, nullable=False),
-    Column("expires", Instant, nullable=False),
-    Column("attempted_at", Instant),
-    Column("not_before", Instant),
-    Column("sent_at", Instant),
-    Column("delivered_at", Instant),
-    Column("acknowledged_at", Instant),
     Column("acknowledged_by", Words),
     Column("reply", Words),
     # Who accepted that it did not reach its recipient.
     Column("accepted_by", Words),
     # It says that a warning is over, so its words depend on what else is in force.
     Column("is_ending", Boolean),
-    # The part of its payload that it shares with others.
-    Column("text_id", BigInteger),
     Index("ix_deliveries_queue", "state", "output", "rank", "attempts", "alert_id", "id"),
     Index("ix_deliveries_alert", "alert_id", "output"),
-    Index("ix_deliveries_peer", "peer_id"),
     Index("ix_deliveries_recipient", "recipient"),
+    Index(
+        "ix_deliveries_peer",
+        "peer_id",
+        sqlite_where=text("peer_id IS NOT NULL"),
+        postgresql_where=text("peer_id IS NOT NULL"),
+    ),
 )
 
-delivery_texts = Table(
+
+def _shared_by_deliveries(name: str, *columns: Column[Any]) -> Table:
+    return Table(
+        name,
+        metadata,
+        Column("id", Serial, primary_key=True),
+        _alert_id(),
+        Column("digest", ShortKey, nullable=False),
+        *columns,
+        Index(f"ix_{name}_digest", "alert_id", "digest", unique=True),
+    )
+
+
+delivery_texts = _shared_by_deliveries(
     "delivery_texts",
-    metadata,
-    Column("id", Serial, primary_key=True),
-    _alert_id(),
-    Column("digest", Words, nullable=False),
+    Column("part", Words, nullable=False),
+    Column("terminal", Words, nullable=False),
+    # Null if it is the recipient's name and smallest place.
+    Column("label", Words),
+    Column("fingerprint", Words),
     Column("payload", JSON, nullable=False),
-    Index("ix_delivery_texts_digest", "alert_id", "digest", unique=True),
+)
+
+delivery_places = _shared_by_deliveries(
+    "delivery_places",
+    # A JSON list, from the smallest place to the largest.
+    Column("places", Words, nullable=False),
+    Column("smallest", Words, nullable=False),
+)
+
+# The cursor through a long list: the batches whose deliveries are all stored. It names them and does not
+# count them, because the list may change while an alert is being planned.
+planned_batches = Table(
+    "planned_batches", metadata, _alert_id(primary_key=True), Column("digest", ShortKey, primary_key=True)
 )
 
 # Each output's long list as it was last read, in pages. The file is the truth, and this only saves time.

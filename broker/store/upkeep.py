@@ -13,9 +13,10 @@ from sqlalchemy import Connection
 
 from broker.base.errors import InputError
 from broker.store import audit
-from broker.store.tables import alerts, bulletins, early_receipts, last_restore
+from broker.store.outbox import ROWS_AT_ONCE
+from broker.store.tables import alerts, bulletins, deliveries, early_receipts, last_restore
 
-# Each family may have thousands of deliveries, and a warning must not wait behind their removal.
+# A warning must not wait behind their removal.
 _FAMILIES_AT_ONCE = 20
 _EARLY_RECEIPT_LIFE = timedelta(hours=1)
 
@@ -27,10 +28,20 @@ def old_families(connection: Connection, before: datetime) -> list[list[str]]:
     return [names[start : start + _FAMILIES_AT_ONCE] for start in range(0, len(names), _FAMILIES_AT_ONCE)]
 
 
+def remove_some_deliveries(connection: Connection, before: datetime, families: list[str]) -> bool:
+    """Call it ahead of `remove_families` until it finds no more, since a family may have millions."""
+    theirs = deliveries.c.alert_id.in_(sa.select(alerts.c.id).where(*_are_old(before, families)))
+    some = sa.select(deliveries.c.id).where(theirs).limit(ROWS_AT_ONCE).correlate(None)
+    return connection.execute(deliveries.delete().where(deliveries.c.id.in_(some))).rowcount == ROWS_AT_ONCE
+
+
+def _are_old(before: datetime, families: list[str]) -> tuple[sa.ColumnElement[bool], ...]:
+    return alerts.c.family.in_(families), alerts.c.received_at < before
+
+
 def remove_families(connection: Connection, now: datetime, before: datetime, families: list[str]) -> None:
     """Their documents and deliveries go with them. The audit trail stays."""
-    old = alerts.delete().where(alerts.c.family.in_(families), alerts.c.received_at < before)
-    count = connection.execute(old).rowcount
+    count = connection.execute(alerts.delete().where(*_are_old(before, families))).rowcount
     audit.record(connection, now, audit.BROKER, "purged", detail=f"{count} alerts from before {before:%F}")
 
 

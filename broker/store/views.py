@@ -9,6 +9,8 @@ from msgspec import Struct
 from sqlalchemy import Connection
 
 from broker.store.alerts import ANCESTOR_IDS
+from broker.store.column_types import unindexed
+from broker.store.delivery_texts import select_fields
 from broker.store.records import DeliveryState, StoredAlert, as_records, first_record
 from broker.store.tables import alerts, deliveries, documents
 
@@ -87,7 +89,7 @@ def by_keys(connection: Connection, keys: Collection[str]) -> dict[str, StoredAl
 
 def sends_per_second(connection: Connection, output: str) -> float | None:
     """An output's pace at the end of its latest list, if that was long enough to tell."""
-    query = sa.select(_d.alert_id, _d.sent_at).where(_d.output + "" == output, _d.sent_at.is_not(None))
+    query = sa.select(_d.alert_id, _d.sent_at).where(unindexed(_d.output) == output, _d.sent_at.is_not(None))
     rows = connection.execute(query.order_by(_d.id.desc()).limit(_PACE_SENDS)).all()
     # The middle half, since a few that were tried again would make it look slow.
     times = sorted(sent_at for alert_id, sent_at in rows if alert_id == rows[0].alert_id)
@@ -97,7 +99,7 @@ def sends_per_second(connection: Connection, output: str) -> float | None:
 
 
 def delivery_times(connection: Connection, alert_id: int) -> list[DeliveryTimes]:
-    query = sa.select(*(_d[name] for name in DeliveryTimes.__struct_fields__)).where(_d.alert_id == alert_id)
+    query = select_fields(DeliveryTimes.__struct_fields__).where(_d.alert_id == alert_id)
     return as_records(DeliveryTimes, connection.execute(query.order_by(_d.id)))
 
 

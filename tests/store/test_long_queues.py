@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 import sqlalchemy as sa
 
-from broker.store import alerts, dispatches, outbox, receipts, tables
+from broker.store import alerts, dispatches, outbox, receipts, tables, upkeep
 from tests.service.support import following
 from tests.store.test_store import LATER, add, claim, keys, queue, states
 from tests.support import SENT, cap_xml
@@ -47,6 +47,14 @@ def test_a_long_list_is_withdrawn_a_batch_at_a_time(database, monkeypatch):
     assert (set(states(database, alert)), states(database, other)) == ({"withdrawn"}, ["waiting"])
 
 
+def test_an_old_long_list_is_removed_a_batch_at_a_time(database, monkeypatch):
+    monkeypatch.setattr(upkeep, "ROWS_AT_ONCE", 4)
+    queue(database, old := add(database), *MANY[:10])
+    queue(database, kept := add(database, "kept"), "1")
+    more = [database.write_now(upkeep.remove_some_deliveries, LATER, [old.family]) for _ in range(3)]
+    assert (more, states(database, old), states(database, kept)) == ([True, True, False], [], ["waiting"])
+
+
 def test_one_record_takes_sends_retries_and_refusals_together(database):
     queue(database, alert := add(database), "1", "2", "3")
     outcomes = zip(claim(database), ("waiting", "sent", "failed"), strict=True)
@@ -58,12 +66,17 @@ def test_one_record_takes_sends_retries_and_refusals_together(database):
 
 def test_each_distinct_text_is_stored_once_and_read_back_whole(database):
     alert = add(database)
-    payloads = [{"text": ("Flood", "ගංවතුර")[n % 2], "to": {"contact": str(n)}} for n in range(6)]
-    usual = {"alert_id": alert.id, "output": "sms", "part": "", "terminal": "", "label": "", "rank": 0}
+    person = {"languages": ["si"], "places": ["කල්මුනේ", "Ampara"], "point": [7.41, 81.83]}
+    people = [person | {"contact": str(n), "name": f"Person {n}"} for n in range(6)]
+    people[5] |= {"name": "", "places": [], "point": None}
+    payloads = [{"text": ("Flood", "ගංවතුර")[n % 2], "to": each} for n, each in enumerate(people)]
+    labels = [*(f"Person {n}, කල්මුනේ" for n in range(5)), ""]
+    usual = {"alert_id": alert.id, "output": "sms", "part": "", "terminal": "", "rank": 0}
     usual |= {"state": "waiting", "attempts": 0, "created_at": SENT, "expires": LATER}
     for number, payload in enumerate(payloads):
         row = usual | dict.fromkeys(("key", "token", "recipient"), str(number)) | {"payload": payload}
-        database.write_now(dispatches.add_deliveries, alert.id, [row])
-    assert [each.payload for each in database.read_now(receipts.of_alert, alert.id)] == payloads
+        database.write_now(dispatches.add_deliveries, alert.id, [row | {"label": labels[number]}])
+    stored = database.read_now(receipts.of_alert, alert.id)
+    assert [(each.payload, each.label) for each in stored] == list(zip(payloads, labels, strict=True))
     count = sa.select(sa.func.count()).select_from(tables.delivery_texts)
     assert database.read_now(lambda connection: connection.scalar(count)) == 2

@@ -136,7 +136,7 @@ class BroadcastPlan:
 
     def _endings(self, own: list[tuple[HazardWarning, Shape]]) -> Iterator[Broadcast]:
         ended = [each.warning for each in self._warnings if each.warning.kind in ENDINGS]
-        others = [(each, each.shape) for each in standing_beside(self._routed) if each.shape]
+        others = [(each, each.shape) for each, _ in standing_beside(self._routed) if each.shape]
         is_cancel = self._alert.msg_type == "Cancel"
         for hazard in dict.fromkeys([*(each.hazard for each in ended), *self._warned]):
             warned = self._warned.get(hazard, _NOWHERE)

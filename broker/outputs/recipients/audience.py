@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from msgspec import Struct, structs
 
-from broker.cap.chains import may_share_chain
 from broker.outputs.base import OutboundMessage, Output, OutputConfig, RoutedAlert
+from broker.outputs.endings import standing_beside
 from broker.outputs.recipients.addressing import Addressees, addressees
 from broker.outputs.recipients.contacts import check_country
 from broker.outputs.recipients.list_file import ListFile
@@ -21,7 +21,7 @@ from broker.outputs.recipients.packed import PackedList
 from broker.outputs.recipients.texts import Channel, RecipientText, RecipientTexts, most_urgent_first
 from broker.profile.model import Profile
 from broker.profile.vocabulary import Hazard
-from broker.profile.warning import ENDINGS, HazardWarning
+from broker.profile.warning import HazardWarning
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +36,8 @@ class Batch(Struct, frozen=True):
 
     contacts: list[str]
     plan: Plan
+    # Which of the alert's warnings they get in it, counted in the order of sending. None for endings alone.
+    turn: int | None
 
 
 class ListConfig(OutputConfig, frozen=True, kw_only=True):
@@ -192,7 +194,7 @@ class Audience:
 
         def batches(contacts: Iterator[str], turn: int | None) -> Iterator[Batch]:
             while some := list(dict.fromkeys(islice(contacts, BATCH_SIZE))):
-                yield Batch(some, partial(self._plan, everyone, composed, some, turn))
+                yield Batch(some, partial(self._plan, everyone, composed, some, turn), turn)
 
         if _is_cancel(routed):
             yield from batches(iter(told), None)
@@ -330,14 +332,7 @@ def _in_turn(texts: RecipientTexts) -> list[tuple[int, HazardWarning]]:
 
 
 def _find_standing(routed: RoutedAlert, texts: RecipientTexts, lists: list[People]) -> None:
-    """Finds the other warnings in force for each recipient, keeping drills and real ones apart."""
-    alert = routed.result.alert
-    live = [
-        (each.warning, other.profile)
-        for other in routed.beside
-        for each in other.result.warnings
-        if each.warning.kind not in ENDINGS and alert and may_share_chain(each.warning.status, alert.status)
-    ]
-    for warning, profile in sorted(live, key=lambda each: most_urgent_first(each[0])):
+    """Finds the other warnings in force for each recipient."""
+    for warning, profile in sorted(standing_beside(routed), key=lambda each: most_urgent_first(each[0])):
         for recipient in dict.fromkeys(chain(*(people.reached(warning, profile) for people in lists))):
             texts.standing[recipient].append(warning)

@@ -12,7 +12,7 @@ from datetime import datetime, timedelta
 from itertools import islice
 from typing import Any, Literal
 
-from msgspec import structs
+from msgspec import Struct, structs
 from sqlalchemy import Connection, Row
 
 from broker.cap.model import is_drill
@@ -46,9 +46,15 @@ _IDLE_SECONDS = 5.0
 _TOKEN_BYTES = 8
 _CONVERT_AGAIN_AFTER = timedelta(seconds=30)
 
-_Rows = list[dict[str, Any]]
-# What follows one transaction's rows: more of their batch, a pause for more urgent alerts, or nothing.
-_Next = Literal["more", "pause", "end"]
+
+class _Write(Struct, frozen=True):
+    """What one transaction stores."""
+
+    rows: list[dict[str, Any]]
+    # What follows: more of the same batch, a pause for more urgent alerts, or nothing.
+    then: Literal["more", "pause", "end"]
+    # The digest of the batch that these rows complete.
+    batch: str | None = None
 
 
 class Planner:
@@ -98,8 +104,8 @@ class Planner:
             if selection and history:
                 if self.roster:
                     await self.roster.refresh()
-                async with aclosing(self._plan(output, stored, selection, history)) as batches:
-                    await self._store(output, sender, stored, round_seen, batches)
+                async with aclosing(self._plan(output, stored, round_seen, selection, history)) as writes:
+                    await self._store(output, sender, stored, round_seen, writes)
             else:
                 await context.database.write_quietly(
                     dispatches.close, stored.id, self._name, round_seen, state
@@ -126,20 +132,20 @@ class Planner:
         sender: Sender,
         stored: StoredAlert,
         round_seen: int,
-        batches: AsyncGenerator[tuple[_Rows, _Next]],
+        writes: AsyncGenerator[_Write],
     ) -> None:
         database = self._context.database
         queued, answered_at_first = 0, sender.answered_count
         began, answered = time.monotonic(), sender.answered_count
-        async for rows, then in batches:
-            closing: tuple[int, DispatchState] | None = (round_seen, "planned") if then == "end" else None
-            write = database.write if rows else database.write_quietly
-            if not await write(_queue, stored.id, self._name, rows, closing, round_seen == 0):
+        async for each in writes:
+            write = database.write if each.rows else database.write_quietly
+            is_needed = each.rows or each.batch or each.then == "end"
+            if is_needed and not await write(_queue, stored.id, self._name, round_seen, each):
                 return
-            if rows:
+            if each.rows:
                 sender.queued()
-            queued += len(rows)
-            if then != "pause":
+            queued += len(each.rows)
+            if each.then != "pause":
                 continue
             is_far_ahead = queued - (sender.answered_count - answered_at_first) > _LEAD_ROWS
             if is_far_ahead and sender.answered_count > answered:
@@ -209,9 +215,8 @@ class Planner:
         return "filtered", *await self._select(stored, now)
 
     async def _plan(
-        self, output: Output, stored: StoredAlert, selection: Selection, history: History
-    ) -> AsyncGenerator[tuple[_Rows, _Next]]:
-        """The rows of each transaction, and what follows them."""
+        self, output: Output, stored: StoredAlert, round_seen: int, selection: Selection, history: History
+    ) -> AsyncGenerator[_Write]:
         audience = audience_of(output) if isinstance(output, ListOutput) else None
         told: list[str] = []
         if audience and history.is_followed:
@@ -220,25 +225,31 @@ class Planner:
         if not audience or not batches:
             rows = await self._plan_some(output.plan, stored, selection, history, None)
             while len(some := list(islice(rows, _ROWS_AT_ONCE))) == _ROWS_AT_ONCE:
-                yield some, "pause"
-            yield some, "end"
+                yield _Write(some, "pause")
+            yield _Write(some, "end")
             return
-        people = planned = waiting = 0
+        people = passed = planned = waiting = 0
         while batch := await asyncio.to_thread(next, batches, None):
+            passed += len(batch.contacts)
+            digest = _digest(self._name, str(round_seen), str(batch.turn), *batch.contacts)
+            # Before a restart, or by another node.
+            if await self._context.database.read(dispatches.is_batch_planned, stored.id, digest):
+                yield _Write([], "pause")
+                continue
             rows = await self._plan_some(batch.plan, stored, selection, history, batch.contacts)
             # No pause inside a batch, whose endings were worded by what was in force at its start.
-            then: _Next = "more"
-            while then == "more":
+            is_whole = False
+            while not is_whole:
                 some = list(islice(rows, _ROWS_AT_ONCE))
                 waiting += sum(row["state"] == "waiting" for row in some)
-                then = "more" if len(some) == _ROWS_AT_ONCE else "pause"
-                yield some, then
+                is_whole = len(some) < _ROWS_AT_ONCE
+                yield _Write(some, "pause", digest) if is_whole else _Write(some, "more")
             # Only now, so that the first texts do not wait for it.
             if not people:
                 people = await asyncio.to_thread(audience.count, selection.routed, told)
             planned += len(batch.contacts)
-            self.still_to_plan[stored.key] = max(people - planned, 0) * waiting // planned
-        yield [], "end"
+            self.still_to_plan[stored.key] = max(people - passed, 0) * waiting // planned
+        yield _Write([], "end")
 
     async def _plan_some(
         self, plan: Plan, stored: StoredAlert, selection: Selection, history: History, only: list[str] | None
@@ -303,8 +314,11 @@ _MESSAGE_COLUMNS = ("recipient", "payload", "part", "terminal", "label", "finger
 
 def delivery_key(alert_key: str, output: str, outbound: OutboundMessage) -> str:
     """The same on every node and after every restart."""
-    name = "\n".join((alert_key, output, outbound.recipient, outbound.terminal, outbound.part))
-    return hashlib.sha256(name.encode(errors="replace")).hexdigest()[:32]
+    return _digest(alert_key, output, outbound.recipient, outbound.terminal, outbound.part)
+
+
+def _digest(*lines: str) -> str:
+    return hashlib.sha256("\n".join(lines).encode(errors="replace")).hexdigest()[:32]
 
 
 def _rank(stored: StoredAlert) -> int:
@@ -343,20 +357,17 @@ def _history(connection: Connection, stored: StoredAlert, output: str) -> Histor
     return History(sources=sources, replaces=replaces, is_followed=is_followed)
 
 
-def _queue(
-    connection: Connection,
-    alert_id: int,
-    output: str,
-    rows: list[dict[str, Any]],
-    closing: tuple[int, DispatchState] | None,
-    is_first_plan: bool,
-) -> bool:
+def _queue(connection: Connection, alert_id: int, output: str, round_seen: int, write: _Write) -> bool:
     """False if the alert was replaced meanwhile, which the next step will find."""
-    if (rows or not closing) and not dispatches.add_deliveries(connection, alert_id, rows):
+    if (write.rows or write.then != "end") and not dispatches.add_deliveries(
+        connection, alert_id, write.rows
+    ):
         return False
     # A later plan brings no news, and two endings must not keep reopening each other.
-    if is_first_plan and (recipients := {row["recipient"] for row in rows} - {""}):
+    if round_seen == 0 and (recipients := {row["recipient"] for row in write.rows} - {""}):
         dispatches.replan_endings(connection, output, alert_id, recipients)
-    if closing:
-        dispatches.close(connection, alert_id, output, *closing)
+    if write.batch:
+        dispatches.note_batch(connection, alert_id, write.batch)
+    if write.then == "end":
+        dispatches.close(connection, alert_id, output, round_seen, "planned")
     return True

@@ -106,6 +106,8 @@ class Housekeeping:
         if keep_days:
             before = now - timedelta(days=keep_days)
             for families in await context.database.read(upkeep.old_families, before):
+                while await context.database.write_quietly(upkeep.remove_some_deliveries, before, families):
+                    pass
                 await context.database.write(upkeep.remove_families, now, before, families)
             await context.database.write(upkeep.remove_bulletins, before)
             await context.database.write(inbox.remove_done, before)

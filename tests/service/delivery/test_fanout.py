@@ -7,6 +7,7 @@ import pytest
 import sqlalchemy as sa
 
 from broker.outputs.recipients import audience, list_file
+from broker.service.delivery import planner
 from broker.store import recipient_lists, tables
 from tests.service.support import SOUTH, cancel_of, following, until
 from tests.support import SENT, cap_xml
@@ -40,6 +41,31 @@ async def test_safety_rule_11_through_batches_each_hears_each_change_once(crowde
         assert "Tsunami" in tsunami and "Landslide" in landslide
         assert all("Landslide warning is STILL IN FORCE" in each for each in (lifted, *cancel))
         assert len(cancel) <= 1
+
+
+@pytest.mark.parametrize(("first_row", "planned_again"), [("", 16), ("+94779999999,en,7.2,81.8\n", 31)])
+async def test_planning_goes_on_after_a_restart_and_misses_nobody_if_the_list_has_changed(
+    crowded, monkeypatch, first_row, planned_again
+):
+    plan_some, planned = planner.Planner._plan_some, []
+
+    async def stall_at_the_third(self, *arguments):
+        planned.extend(arguments[-1] or ())
+        if len(planned) == 21 and "stalled" not in planned:
+            planned.append("stalled")
+            await asyncio.Event().wait()
+        return await plan_some(self, *arguments)
+
+    monkeypatch.setattr(planner.Planner, "_plan_some", stall_at_the_third)
+    broker = await crowded()
+    await broker.push(cap_xml())
+    await until(lambda: len(broker.sms) == 14 and "stalled" in planned)
+    file = broker.folder / "people.csv"
+    file.write_text(file.read_text().replace("\n", f"\n{first_row}", 1))
+    await broker.restart()
+    await broker.settle()
+    assert sorted(each["to"] for each in broker.sms) == [*NUMBERS, *first_row.split(",")[:-3]]
+    assert len(planned[planned.index("stalled") + 1 :]) == planned_again
 
 
 async def test_steady_updates_starve_nobody(crowded):
