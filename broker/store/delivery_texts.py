@@ -31,7 +31,7 @@ LABEL = sa.func.coalesce(_t.label, _d.name + _JOINT + _p.smallest).label("label"
 MESSAGE = (PART, TERMINAL, FINGERPRINT, LABEL, _t.payload, _p.places)
 
 
-def select_fields(names: Iterable[str]) -> sa.Select[Any]:
+def select_fields(names: Iterable[str]) -> "sa.Select[*tuple[Any, ...]]":
     """Selects the deliveries' columns of these names, wherever each is kept."""
     shared = {each.name: each for each in MESSAGE}
     return sa.select(*(shared[name] if name in shared else _d[name] for name in names)).select_from(WHOLE)
@@ -43,7 +43,7 @@ def share(connection: Connection, alert_id: int, rows: Sequence[dict[str, Any]])
     places: dict[str, dict[str, Any]] = {}
     short = []
     for row in rows:
-        own = row | {"name": "", "lat": None, "lon": None, "place_id": None}
+        own: dict[str, Any] = row | {"name": "", "lat": None, "lon": None, "place_id": None}
         text = {name: own.pop(name, None) for name in _SHARED_COLUMNS}
         to = text["payload"].get("to")
         if isinstance(to, dict) and to.keys() >= _OWN and to["contact"] == row["recipient"]:
@@ -84,7 +84,7 @@ def _ids(
     rows = [wanted[name] | {"alert_id": alert_id, "digest": digest} for digest, name in names.items()]
     connection.execute(insert_new(connection, table), rows)
     found = connection.execute(_by_digest(table), {"alert": alert_id, "digests": list(names)})
-    return {names[digest]: row_id for digest, row_id in found}
+    return {names[row.digest]: row.id for row in found}
 
 
 @cache
