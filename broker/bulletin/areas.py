@@ -8,7 +8,7 @@ from broker.bulletin.patterns import pattern
 from broker.bulletin.position import distance_km, point_shape
 from broker.bulletin.reading import BulletinReading, as_text
 from broker.bulletin.risk import WARNING_LEVELS
-from broker.bulletin.wording import join_names
+from broker.bulletin.wording import COAST_OF, join_names
 from broker.cap.model import Area, Circle, NamedValue
 from broker.geo.places import gazetteer
 from broker.geo.places.place import Place
@@ -114,7 +114,7 @@ def _area(place: Place, profile: Profile, *, is_coast: bool) -> Area:
         area = PlaceFinder(profile.country, profile.places).area_of(place)
         # One code is enough, and lets the editor list the place.
         area = structs.replace(area, geocodes=area.geocodes[:1])
-    return structs.replace(area, description=f"Coastal areas of {area.description}") if is_coast else area
+    return structs.replace(area, description=COAST_OF + area.description) if is_coast else area
 
 
 def _some(names: list[str]) -> str:

@@ -293,7 +293,8 @@ def _onset(text: str, times: Times, risk: Risk) -> Extracted[datetime] | None:
             and any(name in row for name in names)
             and _is_forecast_table(text, time.start)
         )
-        if in_table or any(each.table_wave_m or time == said for each in within):
+        is_arrival = time == said and before("time_arrival", text, time.start, 120)
+        if in_table or is_arrival or any(each.table_wave_m or time == said for each in within):
             arrivals.append(time)
     return min(arrivals, key=lambda each: each.value, default=None)
 

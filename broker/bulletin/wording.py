@@ -16,6 +16,7 @@ HEADLINE_CHARACTERS = 160
 DESCRIPTION_CHARACTERS = 2000
 INSTRUCTION_CHARACTERS = 800
 MOST_ARRIVALS = 8
+COAST_OF = "Coastal areas of "
 
 _FACTS = {
     "position": "Latitude and longitude {}.",
@@ -47,8 +48,15 @@ def headline_of(reading: BulletinReading, level: Level | None, areas: Sequence[A
     if event == "Earthquake" and (magnitude := reading.measure("magnitude")):
         event = f"Magnitude {magnitude:.1f} earthquake"
     what = lead + event + name + _LEVEL_WORDS.get(level, f" {level}")
-    whole = f"{what} for {join_names([each.description for each in areas])}"
+    whole = f"{what} for {_where([each.description for each in areas])}"
     return whole if areas and len(whole) <= HEADLINE_CHARACTERS else what
+
+
+def _where(names: Sequence[str]) -> str:
+    if len(names) > 1 and all(each.startswith(COAST_OF) for each in names):
+        return COAST_OF.lower() + join_names([each.removeprefix(COAST_OF) for each in names])
+    # A division's name holds a comma, before its district.
+    return "; ".join(names) if any("," in each for each in names) else join_names(names)
 
 
 def join_names(names: Sequence[str]) -> str:

@@ -33,6 +33,15 @@ def pickable(country: str | None, settings: PlaceSettings = _NO_SETTINGS) -> dic
     return {place.id: place for place in places}
 
 
+def subdivisions(country: str | None, settings: PlaceSettings) -> dict[str, list[Place]]:
+    """By the id of each of the gazetteer's divisions, the places of a pack that it is cut into."""
+    children: dict[str, list[Place]] = {}
+    for place in pickable(country, settings).values():
+        if ":" in place.id and place.parent and ":" not in place.parent.id:
+            children.setdefault(place.parent.id, []).append(place)
+    return children
+
+
 def area_of(place: Place) -> Area:
     if place.kind == "country":
         return Area(description=place.name, geocodes=(NamedValue("ISO 3166-1", place.id),))

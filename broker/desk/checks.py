@@ -48,8 +48,6 @@ _SHAPES_CHECKED = 20
 _AREA_DOUBTS = ("huge-circle", "place-spelling")
 _LONG_LIFE = timedelta(days=7)
 # Notes from the reading of a bulletin that no edit can resolve.
-# Small screens lose the end time and the source so often that a Check for those would be passed over.
-_TEXT_LOSSES = ("time-left-out", "amount-left-out", "fact-left-out", "instruction-left-out")
 _BULLETIN_DOUBTS = (
     "page-unread",
     "picture-unread",
@@ -134,6 +132,7 @@ def findings(context: DraftContext) -> list[Finding]:
         found += [Finding(lead + each.text, "" if lead else each.field, each.blocks) for each in own]
     if context.result and not any(each.field == "area" and each.blocks for each in found):
         found += _conversion(context.result, is_cancel=alert.msg_type == "Cancel")
+    found += _text_losses(context)
     found += [Finding(sentence(text)) for code, text in context.draft.notes if code in _BULLETIN_DOUBTS]
     return sorted(dict.fromkeys(found), key=lambda each: not each.blocks)
 
@@ -177,6 +176,8 @@ def _status(context: DraftContext) -> Iterator[Finding]:
         yield Finding(f"It began as {was} and was changed to a REAL warning.", "status")
     elif is_drill(alert.status) and not is_drill(was):
         yield Finding("It began as a REAL warning and was changed to a drill.", "status")
+    for real in context.situation.real:
+        yield Finding(f"The REAL “{real.headline}” is in force there. People may take that for a drill too.")
     for info in () if is_drill(alert.status) else alert.infos:
         if said := test_wording(f"{info.event} {info.headline}", f"{info.description} {info.instruction}"):
             yield Finding(f"It will go out as REAL, but its words say “{said}”.", "words")
@@ -335,6 +336,25 @@ def _shapes(part_areas: Sequence[Area], form: AlertForm, context: DraftContext) 
             yield Finding(text, "area")
 
 
+def _text_losses(context: DraftContext) -> Iterator[Finding]:
+    """The start, wherever it is lost; and in an SMS, the amount and whatever a monitor has typed.
+
+    Small screens lose something of nearly every bulletin, so a Check for each loss would be passed over.
+    """
+    first = context.versions[0].alert if context.versions else context.alert
+    wanted = {"amount-left-out"}
+    for code, field in (("instruction-left-out", "instruction"), ("fact-left-out", "parameters")):
+        before, now = ({getattr(info, field) for info in each.infos} for each in (first, context.alert))
+        wanted |= {code} if now - before else set()
+    for note in context.result.notes if context.result else ():
+        loss, _, labels = note.text.partition(": ")
+        sms = [each for each in labels.split(", ") if each.startswith("sms ")]
+        if note.code == "time-left-out":
+            yield Finding(sentence(note.text))
+        elif note.code in wanted and sms:
+            yield Finding(sentence(f"{loss}: {', '.join(sms)}"))
+
+
 def _conversion(result: Result, *, is_cancel: bool) -> Iterator[Finding]:
     reason = sentence(result.reason or "")
     yield from (Finding(sentence(each.text), "area") for each in result.notes if each.code in _AREA_DOUBTS)
@@ -342,7 +362,6 @@ def _conversion(result: Result, *, is_cancel: bool) -> Iterator[Finding]:
         yield Finding(
             f"{sentence(doubt)} As it is, people are told to follow official instructions.", "words"
         )
-    yield from (Finding(sentence(each.text)) for each in result.notes if each.code in _TEXT_LOSSES)
     lacks_area = not result.warnings or any(
         each.warning.partly_placed or not each.warning.shape for each in result.warnings
     )

@@ -11,8 +11,11 @@ from msgspec.structs import replace
 from shapely.geometry.base import BaseGeometry
 
 from broker.cap.model import Alert
+from broker.desk import areas
 from broker.desk.alert_form import areas_in, form_of, parts_of
+from broker.geo.maps.nearby import titled
 from broker.geo.places import gazetteer
+from broker.geo.places.lookup import PlaceLookup, lookup_for
 from broker.geo.places.place import Place
 from broker.geo.shape import Shape
 from broker.profile.areas import AreaResolver
@@ -23,6 +26,8 @@ from broker.profile.vocabulary import Hazard
 _SLIVER_DEG = 0.002
 # A division counts as whole if this much of it is taken.
 _WHOLE_SHARE = 0.95
+# The gazetteer's outlines, by which divisions are found, may lie this far from a pack's.
+_OUTLINE_ERROR_DEG = 0.1
 
 
 class Ground(Struct, frozen=True, kw_only=True):
@@ -32,6 +37,8 @@ class Ground(Struct, frozen=True, kw_only=True):
     is_all_clear: bool
     # None if none of it can be placed.
     shape: Shape | None
+    # Those that it names which are smaller than the gazetteer's divisions.
+    small_places: tuple[Place, ...] = ()
 
 
 class GroundChange(Struct, frozen=True, kw_only=True):
@@ -41,24 +48,32 @@ class GroundChange(Struct, frozen=True, kw_only=True):
     dropped: Sequence[str] = ()
 
 
+def exact_lookup(country: str | None, profile: Profile) -> PlaceLookup:
+    """The best outlines that the profile has, with no margin."""
+    return lookup_for(country, replace(profile.places, margin_km=0.0))
+
+
 def grounds_of(alert: Alert, profile: Profile) -> list[Ground]:
-    resolver = AreaResolver(replace(profile, places=replace(profile.places, margin_km=0.0)))
+    lookup = exact_lookup(profile.country, profile)
+    resolver = AreaResolver(replace(profile, places=lookup.settings))
     grounds = []
     for part in parts_of(alert, profile) if alert.msg_type != "Cancel" else ():
         form = form_of(alert, part, profile)
         hazard = form.hazard or "other"
-        shape = resolver.resolve(areas_in(part), hazard).shape
-        grounds.append(Ground(hazard=hazard, is_all_clear=form.action == "all-clear", shape=shape))
+        area = resolver.resolve(areas_in(part), hazard)
+        small = tuple(filter(lookup.is_only_in_pack, area.places or area.named_places))
+        is_all_clear = form.action == "all-clear"
+        grounds.append(Ground(hazard=hazard, is_all_clear=is_all_clear, shape=area.shape, small_places=small))
     return grounds
 
 
-def overlap(ours: Iterable[Ground], theirs: Sequence[Ground]) -> bool:
-    """Whether `theirs` warns of one of our hazards on some of our ground."""
+def overlap(ours: Iterable[Ground], theirs: Sequence[Ground], *, any_hazard: bool = False) -> bool:
+    """Whether `theirs` warns of one of our hazards, or of any, on some of our ground."""
     return any(
         _is_ground(one.shape.geometry.intersection(other.shape.geometry))
         for one in ours
         for other in theirs
-        if one.hazard == other.hazard and not other.is_all_clear and one.shape and other.shape
+        if (any_hazard or one.hazard == other.hazard) and not other.is_all_clear and one.shape and other.shape
     )
 
 
@@ -72,16 +87,25 @@ def position_of(place: Shape, grounds: Sequence[Ground]) -> str:
     return "partly inside" if _is_ground(place.geometry.difference(area)) else "inside"
 
 
-def shares_of_divisions(shape: Shape | None, country: str | None) -> dict[str, bool]:
-    """By id, the divisions that a shape takes some of, and whether it takes each whole."""
-    return {place.id: is_whole for place, is_whole in _divisions(shape, country)} if shape and country else {}
+def shares_of_divisions(shape: Shape | None, country: str | None, profile: Profile) -> dict[str, bool]:
+    """By id, the divisions that a shape takes some of, and whether it takes each whole.
+
+    Of a division that it takes in part, the subdivisions are given too.
+    """
+    if not shape or not country:
+        return {}
+    lookup = exact_lookup(country, profile)
+    shares = {place.id: is_whole for place, is_whole in _divisions(shape, lookup)}
+    children = areas.subdivisions(country, profile.places)
+    smaller = [each for id, is_whole in shares.items() if not is_whole for each in children.get(id, ())]
+    return shares | {place.id: is_whole for place, is_whole in _taken(shape, smaller, lookup)}
 
 
-def change_of(before: Sequence[Ground], after: Sequence[Ground], country: str | None) -> GroundChange:
-    before = [each for each in before if not each.is_all_clear]
+def change_of(before: Sequence[Ground], after: Sequence[Ground], profile: Profile) -> GroundChange:
+    before, warned = ([each for each in grounds if not each.is_all_clear] for grounds in (before, after))
     return GroundChange(
-        added=_named(_beyond([each for each in after if not each.is_all_clear], before), country),
-        dropped=_named(_beyond(before, after), country),
+        added=_named(_beyond(warned, before), warned, profile),
+        dropped=_named(_beyond(before, after), before, profile),
     )
 
 
@@ -106,20 +130,34 @@ def _is_ground(geometry: BaseGeometry) -> bool:
     return not geometry.buffer(-_SLIVER_DEG).is_empty
 
 
-def _named(geometry: BaseGeometry, country: str | None) -> list[str]:
+def _named(geometry: BaseGeometry, grounds: Sequence[Ground], profile: Profile) -> list[str]:
+    """By the small places that `grounds` name, and the rest by its divisions."""
     if not _is_ground(geometry):
         return []
     shape = Shape.of(geometry)
-    taken = _divisions(shape, country or gazetteer.country_near(shape)[0])
+    lookup = exact_lookup(profile.country or gazetteer.country_near(shape)[0], profile)
+    named = {place.id: place for each in grounds for place in each.small_places}.values()
+    small = [place for place, is_whole in _taken(shape, named, lookup) if is_whole]
+    rest = geometry.difference(shapely.union_all([lookup.shape(each).geometry for each in small]))
+    taken = _divisions(Shape.of(rest), lookup) if _is_ground(rest) else []
     names = sorted((not is_whole, place.name) for place, is_whole in taken)
+    names[:0] = sorted((False, titled(each)) for each in small)
     return ["part of " * is_part + name for is_part, name in names] or ["an area at sea or abroad"]
 
 
-def _divisions(shape: Shape, country: str) -> list[tuple[Place, bool]]:
+def _divisions(shape: Shape, lookup: PlaceLookup) -> list[tuple[Place, bool]]:
+    around = shape.geometry.convex_hull.buffer(_OUTLINE_ERROR_DEG) if lookup.packs else shape.geometry
+    return _taken(shape, gazetteer.places_touching(Shape.of(around), lookup.code or ""), lookup)
+
+
+def _taken(shape: Shape, places: Iterable[Place], lookup: PlaceLookup) -> list[tuple[Place, bool]]:
+    """Those that it takes some of, each with whether it takes it whole."""
     # A shape no larger than a sliver, such as a small circle, counts wherever it lies.
     is_small, taken = not _is_ground(shape.geometry), []
-    for place in gazetteer.places_touching(shape, country):
-        outline = gazetteer.outline(place).geometry
-        if _is_ground(shared := outline.intersection(shape.geometry)) or is_small:
-            taken.append((place, shared.area >= _WHOLE_SHARE * outline.area))
+    for place in places:
+        outline = lookup.shape(place).geometry
+        shared = outline.intersection(shape.geometry)
+        is_whole = shared.area >= _WHOLE_SHARE * outline.area
+        if is_whole or _is_ground(shared) or (is_small and not shared.is_empty):
+            taken.append((place, is_whole))
     return taken

@@ -7,7 +7,7 @@ from msgspec import Struct
 from sqlalchemy import Connection
 
 from broker.cap.chains import matches, may_share_chain, standing
-from broker.cap.model import Alert
+from broker.cap.model import Alert, is_drill
 from broker.cap.reader import read_document
 from broker.desk import ground
 from broker.desk.ground import Ground, GroundChange
@@ -34,6 +34,8 @@ class Surroundings(Struct, frozen=True, kw_only=True):
     # The other alerts in force, and the drafts that are signed, each with its CAP.
     others: list[tuple[StoredAlert, bytes]]
     signed: list[StoredDraft]
+    # For a drill: the real warnings in force.
+    real: list[tuple[StoredAlert, bytes]]
     # It grows with each approval, so an approval can tell whether another came since this was read.
     approvals: int
 
@@ -47,6 +49,8 @@ class Situation(Struct, frozen=True, kw_only=True):
     # Warnings of its hazard on its ground that it would leave standing, and those about to be sent.
     left_standing: Sequence[StoredAlert] = ()
     waiting: Sequence[DraftHead] = ()
+    # For a drill: the real warnings on its ground.
+    real: Sequence[StoredAlert] = ()
     approvals: int = 0
 
 
@@ -78,10 +82,12 @@ def surroundings(
     ]
     latest = {each.key: each for each in (_latest(connection, old) for old in cited)}
     hazards, is_ending = {each.hazard for each in grounds}, any(each.is_all_clear for each in grounds)
+    in_force = [each for each in views.standing_or_on_the_way(connection, now) if each.msg_type != "Cancel"]
+    real = [each for each in in_force if is_drill(alert.status) and not is_drill(each.status)]
     others = [
         each
-        for each in views.standing_or_on_the_way(connection, now)
-        if each.key not in latest and each.msg_type != "Cancel" and may_share_chain(each.status, alert.status)
+        for each in in_force
+        if each.key not in latest and may_share_chain(each.status, alert.status)
         # Its hazard is not known until it is converted.
         if each.hazard is None or each.hazard in hazards
         # The centre's warning may well stand beside an issuer's. Its all clear may not.
@@ -93,6 +99,7 @@ def surroundings(
         replaced=[(each, chain(each)) for each in latest.values() if _stands(each, now)],
         others=[(each, alerts.original(connection, each.id)) for each in others[:_MOST_COMPARED]],
         signed=[each for each in signed if each],
+        real=[(each, alerts.original(connection, each.id)) for each in real[:_MOST_COMPARED]],
         approvals=approvals,
     )
 
@@ -100,8 +107,9 @@ def surroundings(
 def situation_of(
     draft: StoredDraft, alert: Alert, grounds: Sequence[Ground], around: Surroundings, profile: Profile
 ) -> Situation:
-    def overlaps(cap: bytes) -> bool:
-        return ground.overlap(grounds, ground.grounds_of(read_alert(cap, profile), profile))
+    def overlaps(cap: bytes, any_hazard: bool = False) -> bool:
+        theirs = ground.grounds_of(read_alert(cap, profile), profile)
+        return ground.overlap(grounds, theirs, any_hazard=any_hazard)
 
     replaced = [stored for stored, _ in around.replaced if stored.msg_type != "Cancel"]
     said = [
@@ -119,13 +127,14 @@ def situation_of(
         grounds=grounds,
         replaced=replaced,
         replaced_alerts=said,
-        change=ground.change_of(before, grounds, profile.country) if is_compared else GroundChange(),
+        change=ground.change_of(before, grounds, profile) if is_compared else GroundChange(),
         left_standing=[each for each, cap in around.others if each.id > known_up_to and overlaps(cap)],
         waiting=[
             each
             for each in around.signed
             if (each.state == "approved" or each.id < draft.id) and overlaps(each.cap)
         ],
+        real=[each for each, cap in around.real if overlaps(cap, any_hazard=True)],
         approvals=around.approvals,
     )
 

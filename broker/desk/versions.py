@@ -9,7 +9,9 @@ from typing import Any, TypeVar
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
-from broker.cap.model import Alert, Area
+from broker.bulletin.levels.infos import LEVEL
+from broker.bulletin.parameters import parameter
+from broker.cap.model import Alert, Area, Info
 from broker.desk import areas
 from broker.desk.alert_form import AlertForm, Words, areas_in, form_of, parts_of
 from broker.profile.model import Profile
@@ -35,6 +37,7 @@ _LABELS = {
     "web": "Web page",
     "facts": "Facts",
 }
+_OF_THE_WHOLE = ("Scope", "Who may see it", "Published note", "False alarm")
 _SENTENCE_END = re.compile(r"(?<=[.!?。।])\s+|\n")
 _SHAPE_CHARACTERS = 200
 
@@ -143,7 +146,8 @@ def _sentences(form: AlertForm) -> list[str]:
 def _values(alert: Alert, profile: Profile) -> dict[str, str]:
     """All that the editor shows of an alert, as text by its label."""
     values = {"Status": alert.status, "Replaces": ", ".join(each.identifier for each in alert.references)}
-    for number, part in enumerate(parts_of(alert, profile) or [()], 1):
+    parts = parts_of(alert, profile) or [()]
+    for part, lead in zip(parts, _part_names(parts), strict=True):
         form = form_of(alert, part, profile)
         own = {label: str(getattr(form, name) or "") for name, label in _LABELS.items()}
         for label in ("Starts", "Ends"):
@@ -153,8 +157,16 @@ def _values(alert: Alert, profile: Profile) -> dict[str, str]:
             book = find_book(code, profile.phrase_books)
             for name, text in asdict(words).items():
                 own[f"{name.capitalize()} in {book.name if book else code}"] = text
-        values |= {f"Part {number}: " * (number > 1) + label: text for label, text in own.items()}
+        values |= {lead * (label not in _OF_THE_WHOLE) + label: text for label, text in own.items()}
     return values
+
+
+def _part_names(parts: Sequence[Sequence[Info]]) -> list[str]:
+    """By level where each has its own, so that a new level does not make all the others look changed."""
+    levels = [parameter(part[0], LEVEL) if part else "" for part in parts]
+    if all(levels) and len(set(levels)) == len(levels):
+        return [f"Level {each}: " for each in levels]
+    return [f"Part {number}: " * (number > 1) for number in range(1, len(parts) + 1)]
 
 
 def _area_text(area: Area) -> str:

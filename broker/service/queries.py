@@ -8,6 +8,8 @@ from typing import Any
 from msgspec import Struct
 from sqlalchemy import Connection
 
+from broker.cap.model import is_drill
+from broker.profile.vocabulary import PRIORITIES
 from broker.profile.warning import ENDINGS
 from broker.service.lifecycle.transitions import NotFound
 from broker.store import accounts, alerts, audit, bulletins, dispatches, inbox, missed, reach, receipts, views
@@ -120,8 +122,10 @@ def warning_cards(connection: Connection, shown: list[StoredAlert], language: st
                     text=written["text"],
                 )
             )
-    # Warnings in force come before those that have ended.
-    return sorted(cards, key=lambda card: card.is_over)
+    # Warnings in force come first, the real before drills, and then the most urgent.
+    return sorted(
+        cards, key=lambda e: (e.is_over, is_drill(e.stored.status), PRIORITIES.index(e.warning["priority"]))
+    )
 
 
 def _preference(text: dict[str, Any], language: str) -> tuple[bool, ...]:

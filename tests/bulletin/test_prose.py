@@ -255,3 +255,24 @@ def test_sri_lankas_weather_bulletins_are_read_as_labelled(shared, name):
     drafted = draft(shared / "bulletins" / f"lk-met-{name}.txt")
     read = values(drafted) | parameters(drafted) | {"areas": areas(drafted)}
     assert {key: read.get(key) for key in expected} == expected
+
+
+@pytest.mark.parametrize(
+    ("sentence", "is_onset"),
+    [
+        ("First waves are expected at 10:45.", True),
+        ("The first wave is due at 10:45.", True),
+        ("The tsunami is expected around 10:45 today.", True),
+        ("Expected time of arrival: 10:45.", True),
+        ("ETA 10:45.", True),
+        ("High tide is expected at 10:45.", False),
+        ("The next bulletin is expected at 10:45.", False),
+    ],
+)
+def test_a_tsunami_starts_when_its_first_wave_is_expected(sentence, is_onset):
+    head = "TSUNAMI WARNING\nIssued at 10:00 on 3 March 2026"
+    warning = "A tsunami warning is in force for the coastal areas of Galle and Matara districts."
+    text = f"{head}\n\n{warning} {sentence}"
+    [info] = draft(text, now=datetime.fromisoformat("2026-03-03T10:05+05:30")).alert.infos
+    assert (info.onset and f"{info.onset:%H:%M}") == ("10:45" if is_onset else None)
+    assert info.headline == "Tsunami warning for coastal areas of Galle and Matara"

@@ -11,7 +11,7 @@ from aiohttp.test_utils import TestServer
 from broker.convert import load_profile
 from broker.desk.alert_form import AlertForm, Words
 from broker.desk.areas import pickable
-from broker.desk.ground import change_of, grounds_of
+from broker.desk.ground import change_of, grounds_of, shares_of_divisions
 from broker.desk.situation import read_alert
 from broker.desk.versions import stale_translations
 from broker.text import sms
@@ -142,7 +142,7 @@ async def test_a_real_warning_from_the_placeholder_sender_is_queried(centre):
     await centre.restart()
     [doubt] = await duty1.findings(await duty1.paste(WARNING))
     assert "placeholder monitor@ews-broker.invalid" in doubt
-    assert await duty1.findings(await duty1.write("Exercise")) == []
+    assert await duty1.findings(await duty1.write("Exercise", places="LK-21")) == []
 
 
 async def test_words_that_an_edit_left_behind_are_caught(centre):
@@ -196,12 +196,26 @@ def test_only_ground_that_is_really_lost_counts_as_dropped():
         return grounds_of(read_alert(cap_xml(areas=[area_xml(each, None) for each in names])), profile)
 
     districts = [place.name for place in pickable("LK").values()][:-1]
-    assert change_of(ground(*districts[:14]), ground("Sri Lanka"), "LK").dropped == []
-    assert change_of(ground("Galle", "Zzyx"), ground("Galle", "Kandy"), "LK").dropped == []
-    assert change_of(ground("Galle", "Matara"), ground("Southern Province"), "LK").added == ["Hambantota"]
+    assert change_of(ground(*districts[:14]), ground("Sri Lanka"), profile).dropped == []
+    assert change_of(ground("Galle", "Zzyx"), ground("Galle", "Kandy"), profile).dropped == []
+    assert change_of(ground("Galle", "Matara"), ground("Southern Province"), profile).added == ["Hambantota"]
     for lost in districts[::6]:
-        change = change_of(ground(*districts), ground(*(each for each in districts if each != lost)), "LK")
+        change = change_of(ground(*districts), ground(*(each for each in districts if each != lost)), profile)
         assert (change.added, change.dropped) == ([], [lost])
+
+
+def test_a_pack_s_outlines_do_not_make_the_neighbours_look_dropped_or_warned(lk_pack_profile):
+    profile = load_profile(str(lk_pack_profile))
+
+    def ground(*names):
+        return grounds_of(read_alert(cap_xml(areas=[area_xml(each, None) for each in names])), profile)
+
+    assert change_of(ground("Galle", "Matara"), ground("Galle"), profile).dropped == ["Matara"]
+    change = change_of(ground("Doluwa division"), ground("Neluwa division"), profile)
+    assert (change.added, change.dropped) == (["Neluwa division"], ["Doluwa division"])
+    shares = shares_of_divisions(ground("Doluwa division")[0].shape, "LK", profile)
+    names = {pickable("LK", profile.places)[id].name: is_whole for id, is_whole in shares.items()}
+    assert names == {"Kandy": False, "Doluwa": True}
 
 
 async def test_a_second_advice_opened_before_the_first_went_out_is_not_sent_beside_it_unawares(centre):

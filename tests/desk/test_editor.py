@@ -177,7 +177,8 @@ async def test_templates_fill_the_form_and_a_centre_can_replace_them(centre):
     editor, twice = [await duty1.send(page, "/new", hazard="tsunami", status="Test") for _ in range(2)]
     assert editor.key == twice.key
     assert dict(editor.fields("/edit")).items() >= {("priority", "Urgent"), ("expires", "2026-03-04T15:30")}
-    assert await duty1.findings(editor, places="LK") == ["Mend Fill in or delete [[time of arrival]]."]
+    [finding] = await duty1.findings(editor, places="LK")
+    assert finding == "Mend Fill in or delete [[time, and set Starts to it]]."
     own = '[console.templates.fog]\npriority = "Low"\naction = "avoid-travel"\ninstruction = "Use lamps."'
     assert await centre.reload(ACCESS + FOLDER + own)
     fields = dict((await duty1.write(hazard="fog")).fields("/edit"))

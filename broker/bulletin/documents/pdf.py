@@ -2,6 +2,7 @@
 
 import io
 import logging
+import re
 import unicodedata
 from collections.abc import Iterator
 from itertools import groupby, pairwise
@@ -30,6 +31,8 @@ _SAME_LINE_POINTS = 4
 # In heights of the type.
 _COLUMN_GAP, _PARAGRAPH_GAP, _HEADING_SIZE = 1.5, 0.7, 1.15
 # A page with fewer characters, under a picture of this share of it, is a scan.
+_SIGNATURE = re.compile(r"\b(?:approved|authori[sz]ed|signed) by\b", re.IGNORECASE)
+_SIGNATURE_CHARACTERS = 300
 _LEAST_CHARACTERS, _SCAN_SHARE = 40, 0.7
 _TYPE_IT = "Open it, and type or paste what it says."
 
@@ -60,7 +63,11 @@ def read_pdf(data: bytes) -> Document:
     if not any(map(str.isalpha, document.text)):
         raise InputError("the PDF is a scan or a picture, with no text to read", _TYPE_IT)
     notes = []
-    if scanned:
+    if scanned == [str(len(pages))] and _SIGNATURE.search(document.text[-_SIGNATURE_CHARACTERS:]):
+        notes.append(
+            Note("annex-unread", "the last page, after the signatures, is a picture and was not read")
+        )
+    elif scanned:
         notes.append(Note("page-unread", f"page {', '.join(scanned)} is a picture, and was not read"))
     if b"%%EOF" not in data[-2048:]:
         notes.append(Note("page-unread", "the PDF is cut short, so some of it may be missing"))

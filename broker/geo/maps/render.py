@@ -145,7 +145,12 @@ def _borders(layers: Sequence[MapLayer]) -> Iterator[tuple[Shape, dict[str, Any]
 
 
 def to_svg(
-    layers: Sequence[MapLayer], title: str, lookup: PlaceLookup | None = None, width: int = WIDTH_PX
+    layers: Sequence[MapLayer],
+    title: str,
+    lookup: PlaceLookup | None = None,
+    width: int = WIDTH_PX,
+    *,
+    lists_places: bool = True,
 ) -> str:
     """It has no script, style, id or link, so it may be put inline in any page, and more than once."""
     view = _view(layers, width)
@@ -156,7 +161,7 @@ def to_svg(
     areas = [layer.shape for layer in layers if layer.shape]
     legend = Legend(width, top + view.height_px)
     _fill_legend(legend, layers, looks)
-    for heading, names in _inside(layers, lookup).items():
+    for heading, names in _inside(layers, lookup).items() if lists_places else ():
         legend.add_list(heading, names)
     legend.add_credit(base.credit)
     heading = label(shortened(title, (width - 28) / 14), 14, 28, 14, 'font-weight="600"')

@@ -48,6 +48,7 @@ async def alert_page(ctx: PageContext) -> web.Response:
         return {
             "places": places,
             "everyone": coverage.total(found),
+            "not_reached": coverage.total(counts).not_reached,
             "verdict": words and coverage.area_verdict(words, values["alert"], values["profile"]),
             "has_map": not words and coverage.can_be_mapped(places, values["profile"]),
             # It changes with the map's colours and dots, so that the browser fetches the map again.
@@ -57,6 +58,8 @@ async def alert_page(ctx: PageContext) -> web.Response:
         }
 
     values |= await ctx.in_thread(by_place) | {"missed": await _missed(ctx), "words": words, "state": state}
+    failing = (await ctx.console.overview.current()).failing
+    values["failing_outputs"] = [e.name for e in failing if e.part == "output" and e.name in totals.by_output]
     return await ctx.page("alert.html", rows=rows, most=ROWS_SHOWN, most_rows=_MESSAGES_SHOWN, **values)
 
 

@@ -103,7 +103,8 @@ class Media:
     async def warned_areas(self, stored: StoredAlert, languages: list[str]) -> list[WarnedArea]:
         async def make() -> bytes:
             warnings = (await self._daemon.result(stored)).warnings
-            job = _DRAWING.submit(lambda: [warned_area(each, languages) for each in warnings])
+            profile = self._daemon.setup.profile(stored.profile)
+            job = _DRAWING.submit(lambda: [warned_area(each, profile, languages) for each in warnings])
             return msgspec.json.encode(await asyncio.wrap_future(job))
 
         found = await self._areas.get((stored.key, stored.converted_at, *languages), make)
@@ -175,7 +176,8 @@ async def draw_layers(layers: Callable[[], list[MapLayer]], profile: Profile, *,
         if not (drawn := layers()):
             raise NotFound("none of those places is on the map", "Read the table.")
         lookup = lookup_for(profile.country, profile.places)
-        return to_svg(drawn, "", lookup, PHONE_WIDTH_PX if phone else WIDTH_PX).encode()
+        # The list of the places inside is in English, and the page already says where this is.
+        return to_svg(drawn, "", lookup, PHONE_WIDTH_PX if phone else WIDTH_PX, lists_places=False).encode()
 
     return await in_drawing_thread(svg)
 

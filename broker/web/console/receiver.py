@@ -1,12 +1,15 @@
 """Pages for those who are warned: the alerts in force, and the link by which a recipient acknowledges."""
 
 import asyncio
+from collections.abc import Iterable
 from contextlib import suppress
 
 from aiohttp import web
 
-from broker.desk.areas import pickable
+from broker.desk.areas import pickable, subdivisions
 from broker.desk.warned_areas import WarnedArea
+from broker.geo.places.place import Place
+from broker.profile.model import Profile
 from broker.service.conversion.pool import ConversionFault
 from broker.service.delivery.sender import ACKNOWLEDGE_PATH
 from broker.service.lifecycle import transitions
@@ -49,14 +52,7 @@ async def receiver(ctx: PageContext) -> web.Response:
         language=language,
         languages=offered(ctx),
         areas=await _areas(ctx, shown[:_ALERTS_SHOWN]),
-        divisions=sorted(
-            (
-                (e.id, e.names.get(language, e.name))
-                for e in pickable(profile.country).values()
-                if e.kind != "country"
-            ),
-            key=lambda each: each[1],
-        ),
+        divisions=await ctx.in_thread(lambda: _divisions(profile, language)),
         say=labels(language),
         book=find_book(language, profile.phrase_books) or need_book("en", profile.phrase_books),
     )
@@ -111,6 +107,17 @@ async def acknowledge(ctx: PageContext) -> web.Response:
     if not (await ctx.read(delivery_by_token, ctx.secret)).acknowledged_at:
         await ctx.write(acknowledge_link, ctx.now, ctx.secret)
     return redirect(f"{ACKNOWLEDGE_PATH}{ctx.secret}")
+
+
+def _divisions(profile: Profile, language: str) -> list[tuple[str, str, list[tuple[str, str]]]]:
+    """The places that a reader can choose: each division's id and name, with those of its subdivisions."""
+
+    def named(places: Iterable[Place]) -> list[tuple[str, str]]:
+        return sorted(((e.id, e.names.get(language, e.name)) for e in places), key=lambda each: each[1])
+
+    children = subdivisions(profile.country, profile.places)
+    divisions = (each for each in pickable(profile.country).values() if each.kind != "country")
+    return [(id, name, named(children.get(id, ()))) for id, name in named(divisions)]
 
 
 async def _areas(ctx: PageContext, shown: list[StoredAlert]) -> dict[tuple[str, int], WarnedArea]:

@@ -163,3 +163,9 @@ def test_batch_drafts_each_kind_of_file_and_says_why_one_is_refused(tmp_path):
     lines = [json.loads(each) for each in (tmp_path / "out" / "results.jsonl").read_text().splitlines()]
     reasons = {each["source"].rpartition("/")[2]: each["reason"] for each in lines}
     assert all("landslide, Urgent" in reasons[name] for name in written) and "is a scan" in reasons["d.pdf"]
+
+
+def test_a_picture_after_the_signatures_is_an_annex():
+    signed = printed([*TITLE, "Approved by: the Director"])
+    assert [each.code for each in read_pdf(pdf_of(signed, writers.PICTURE)).notes] == ["annex-unread"]
+    assert [each.code for each in read_pdf(pdf_of(writers.PICTURE, signed)).notes] == ["page-unread"]

@@ -156,6 +156,7 @@ def test_a_landslide_pdf_goes_from_mail_to_the_people_of_each_level_with_no_typi
         page.get_by_role("button", name="Landslide early warning").click()
         expect(page.locator(".original .sheet")).to_have_count(7)
         expect(page.locator("#terminal-1-sms")).to_be_visible()
+        expect(page.locator("#verdict")).to_contain_text("ran out")
         page.get_by_label("I have checked").check()
         page.get_by_role("button", name="Authenticate").click()
         expect(page.get_by_text("a second person must approve")).to_be_visible()

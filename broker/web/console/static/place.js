@@ -41,8 +41,9 @@ async function answerOf(card) {
     const rings = await outlineOf(card);
     return !rings ? "unsure" : isNear(rings, position) ? "warned" : otherwise;
   }
-  const lists = (name) => card.dataset[name].split(" ").includes(division.value);
-  return lists("whole") ? "warned" : lists("touched") ? "partly" : otherwise;
+  const lists = (name, id = division.value) => card.dataset[name].split(" ").includes(id);
+  const { within } = division.selectedOptions[0].dataset;
+  return lists("whole") || (within && lists("whole", within)) ? "warned" : lists("touched") ? "partly" : otherwise;
 }
 
 function showAnswer(name) {
@@ -62,9 +63,10 @@ async function answer() {
     if (!cards[index].matches(".drill")) found.add(name);
     else if (own.includes(cards[index])) found.add("drill");
   });
-  // The reader's own warnings first, the real before drills.
-  const first = own.filter((card) => !card.matches(".over")).sort((a, b) => a.matches(".drill") - b.matches(".drill"));
-  if (first.some((card, index) => card !== cards[index])) document.getElementById("warnings").prepend(...first);
+  // The reader's own warnings first. Among those, and among the rest, the server's order holds.
+  const rank = (card) => (own.includes(card) && !card.matches(".over") ? 0 : cards.length) + Number(card.dataset.order);
+  const sorted = [...cards].sort((a, b) => rank(a) - rank(b));
+  if (sorted.some((card, index) => card !== cards[index])) document.getElementById("warnings").prepend(...sorted);
   showAnswer(isChosen && (["warned", "partly", "unsure", "drill"].find((name) => found.has(name)) ?? "clear"));
 }
 
