@@ -50,7 +50,7 @@ class Daemon:
         self.database = context.database
         self.changes = context.changes
         self.metrics = context.metrics
-        self._converter = Converter(context, self._wake_outputs)
+        self._converter = Converter(context, self._converted)
         self._schedule = Schedule()
         self._housekeeping = Housekeeping(context, self._wake_all)
         self.self_test = SelfTest(context, self._converter.workers)
@@ -254,6 +254,11 @@ class Daemon:
         self._converter.wake(size_bytes)
         if size_bytes is None:
             self._wake_outputs()
+
+    def _converted(self, stored: StoredAlert) -> None:
+        for output_runner in self.output_runners.values():
+            # An Update holds up its chain's deliveries until it is converted.
+            output_runner.wake(only_planner=stored.msg_type != "Update")
 
     def _wake_outputs(self) -> None:
         for output_runner in self.output_runners.values():

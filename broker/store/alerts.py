@@ -24,12 +24,13 @@ _BY_KEY = alerts.select().where(alerts.c.key == bindparam("key"))
 _CHANGE = alerts.update().where(alerts.c.id == bindparam("alert"))
 _SET_RESULT = documents.update().where(documents.c.alert_id == bindparam("alert"))
 _ORIGINAL = sa.select(documents.c.original).where(documents.c.alert_id == bindparam("alert"))
-_REPAIRS = sa.select(documents.c.repairs).where(documents.c.alert_id == bindparam("alert"))
+_DOCUMENT = _ORIGINAL.add_columns(documents.c.repairs)
 _SOURCES = sa.select(arrivals.c.source).where(arrivals.c.alert_id == bindparam("alert"))
-_SAME_BYTES = alerts.select().where(
-    alerts.c.identifier == bindparam("identifier"),
-    sa.exists().where(documents.c.alert_id == alerts.c.id, documents.c.original == bindparam("original")),
+_HAS_SAME_KEY = alerts.c.key == bindparam("key")
+_HAS_SAME_BYTES = (alerts.c.identifier == bindparam("identifier")) & sa.exists().where(
+    documents.c.alert_id == alerts.c.id, documents.c.original == bindparam("original")
 )
+_COPY = alerts.select().where(_HAS_SAME_KEY | _HAS_SAME_BYTES).order_by(_HAS_SAME_KEY.desc()).limit(1)
 _FAMILIES = sa.union(
     sa.select(alerts.c.family).where(alerts.c.identifier.in_(bindparam("cited", expanding=True))),
     sa.select(alerts.c.family)
@@ -129,8 +130,8 @@ def get(connection: Connection, key: str) -> StoredAlert | None:
 
 def find_copy(connection: Connection, key: str, alert: Alert) -> StoredAlert | None:
     """The stored copy. Equal bytes count too, since an earlier release may have read them otherwise."""
-    same = {"identifier": alert.identifier, "original": alert.original}
-    return get(connection, key) or first_record(StoredAlert, connection.execute(_SAME_BYTES, same))
+    same = {"key": key, "identifier": alert.identifier, "original": alert.original}
+    return first_record(StoredAlert, connection.execute(_COPY, same))
 
 
 def add(connection: Connection, key: str, alert: Alert, **columns: Any) -> StoredAlert:
@@ -196,8 +197,10 @@ def originals(connection: Connection, alert_ids: Sequence[int]) -> tuple[bytes, 
     return tuple(found[each] for each in alert_ids)
 
 
-def repairs(connection: Connection, alert_id: int) -> tuple[Note, ...]:
-    return tuple(Note(**each) for each in connection.execute(_REPAIRS, {"alert": alert_id}).scalar_one())
+def document(connection: Connection, alert_id: int) -> tuple[bytes, tuple[Note, ...]]:
+    """The original, and the repairs that were noted on its arrival."""
+    row = connection.execute(_DOCUMENT, {"alert": alert_id}).one()
+    return bytes(row.original), tuple(Note(**each) for each in row.repairs)
 
 
 def result(connection: Connection, alert_id: int) -> dict[str, Any] | None:

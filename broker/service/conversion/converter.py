@@ -40,7 +40,7 @@ def _is_urgent(stored: StoredAlert) -> bool:
 
 
 class Converter:
-    def __init__(self, context: Context, on_converted: Callable[[], None]) -> None:
+    def __init__(self, context: Context, on_converted: Callable[[StoredAlert], None]) -> None:
         self.workers = Workers()
         self._context = context
         self._on_converted = on_converted
@@ -91,7 +91,7 @@ class Converter:
             await self._first_conversion(stored)
         finally:
             self._busy.remove(stored.id)
-        self._on_converted()
+        self._on_converted(stored)
         return 0
 
     async def _first_conversion(self, stored: StoredAlert) -> None:

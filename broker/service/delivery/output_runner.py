@@ -92,9 +92,10 @@ class OutputRunner:
         await asyncio.to_thread(self._audience.locate, list(self._setup.profiles.values()))
         log.info("its recipients are ready", extra={"output": self.config.name})
 
-    def wake(self) -> None:
+    def wake(self, only_planner: bool = False) -> None:
         self._wake_planner.set()
-        self.sender.wake.set()
+        if not only_planner:
+            self.sender.wake.set()
 
     async def close(self) -> None:
         if self._audience:

@@ -92,9 +92,10 @@ def _receive_copy(
 
 def chain_of(connection: Connection, setup: Setup, stored: StoredAlert) -> Chain:
     earlier = _earlier(_claims(connection, setup, stored))
+    original, repairs = alerts.document(connection, stored.id)
     return Chain(
-        original=alerts.original(connection, stored.id),
-        repairs=alerts.repairs(connection, stored.id),
+        original=original,
+        repairs=repairs,
         earlier=alerts.originals(connection, earlier),
         earlier_ids=earlier,
     )
