@@ -37,6 +37,10 @@ _PLAIN_SHARE = 0.05
 _FLAT_M = 400_000.0
 _FOOTPRINT_ANGLES = np.linspace(0, 2 * math.pi, 48, endpoint=False)
 _FOOTPRINT_ALLOWANCE = float(np.sinc(2 / len(_FOOTPRINT_ANGLES))) ** -0.5
+# Lines across a band and their shares of it, closer near its borders, where a chord grows fastest.
+_LINE_ANGLES = np.linspace(0, math.pi, 33)
+_LINES = (1 - np.cos(_LINE_ANGLES[1:] - _LINE_ANGLES[1] / 2)) / 2
+_LINE_WEIGHTS = -np.diff(np.cos(_LINE_ANGLES)) / 2
 # Nearer the antipode than this, geodesics from one centre cross each other.
 _LONGEST_RADIUS_M = 19_900_000.0
 
@@ -133,11 +137,7 @@ class Ellipse(Struct, frozen=True, kw_only=True):
     def footprint(self, origin: complex) -> Points | None:
         """The ellipse as a ring on an equal-area map in metres. None if it is too far from the origin."""
         rim = self._rim(_FOOTPRINT_ANGLES) * _FOOTPRINT_ALLOWANCE
-        centre = located(origin, self.centre)
-        farthest_m = abs(centre) + self.semi_major_m
-        if farthest_m < _FLAT_M and abs(origin.imag) < 80:
-            return np.asarray(centre + rim * cmath.rect(1, convergence(origin, self.centre)))
-        if farthest_m > 1.2 * MEAN_RADIUS_M:
+        if abs(located(origin, self.centre)) + self.semi_major_m > 1.2 * MEAN_RADIUS_M:
             return None
         points = project(origin, unproject(self.centre, rim))
         return np.asarray(points * np.sinc(np.abs(points) / (2 * math.pi * MEAN_RADIUS_M)))
@@ -181,9 +181,37 @@ def covered_km2(ellipses: Iterable[Ellipse]) -> float:
     distinct = list(dict.fromkeys(ellipses))
     if len(distinct) < 2:
         return sum(ellipse.area_km2 for ellipse in distinct)
-    rings = [ring for ellipse in distinct if (ring := ellipse.footprint(distinct[0].centre)) is not None]
+    origin = distinct[0].centre
+    centres = [0j, *(located(origin, each.centre) for each in distinct[1:])]
+    farthest_m = max(abs(centre) + each.semi_major_m for centre, each in zip(centres, distinct, strict=True))
+    if farthest_m < _FLAT_M and abs(origin.imag) < 80:
+        return _flat_union_m2(distinct, centres) / 1e6
+    rings = [ring for ellipse in distinct if (ring := ellipse.footprint(origin)) is not None]
     if len(rings) == len(distinct):
         polygons = shapely.polygons(as_coordinates(np.concatenate(rings)).reshape(len(rings), -1, 2))
         # A very slim ellipse far from the origin can be drawn crossing itself.
         return shapely.union_all(shapely.make_valid(polygons)).area / 1e6
     return Shape.union(ellipse.shape() for ellipse in distinct).area_km2
+
+
+def _flat_union_m2(ellipses: list[Ellipse], centres: list[complex]) -> float:
+    """In the plane of the first: the sum of the areas, less what their chords share on lines across them."""
+    rows, levels, total_m2 = [], [], 0.0
+    for each, centre in zip(ellipses, centres, strict=True):
+        a, b = each.semi_major_m, each.semi_minor_m
+        turn = each.major_direction * cmath.rect(1, convergence(ellipses[0].centre, each.centre))
+        height = math.hypot(a * turn.imag, b * turn.real)
+        slant = (a * a - b * b) * turn.real * turn.imag / height
+        rows.append((centre.real, centre.imag, height, slant, a * b / height))
+        levels += [centre.imag - height, centre.imag + height]
+        total_m2 += math.pi * a * b
+    east, north, heights, slants, widths = np.array(rows).T[:, :, None]
+    # The lines lie in bands, from each top or bottom of an ellipse to the next.
+    borders = np.array(sorted(levels))[:, None]
+    bands = borders[1:] - borders[:-1]
+    up = ((borders[:-1] + bands * _LINES).ravel() - north) / heights
+    middles, halves = east + slants * up, widths * np.sqrt(np.maximum(1 - up * up, 0))
+    # However the starts and ends pair up, the same stretches are covered as many times.
+    starts, ends = np.sort(middles - halves, axis=0), np.sort(middles + halves, axis=0)
+    shared = np.maximum(ends[:-1] - starts[1:], 0) @ (bands * _LINE_WEIGHTS).ravel()
+    return total_m2 - float(shared.sum())

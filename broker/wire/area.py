@@ -1,10 +1,12 @@
 """Adds the area to a warning's fields, giving one message for each ellipse."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from broker.geo.ellipse import Ellipse
-from broker.geo.fitting.cover import cover
+from broker.geo.fitting.cover import Covers, region_of
+from broker.geo.fitting.region import Region
 from broker.geo.fitting.sparing import Sparing, spare_people
 from broker.geo.shape import Shape
 from broker.profile.formats import FormatSettings
@@ -29,18 +31,19 @@ class AreaEncoder:
         max_ellipses: int,
         notes: FormatNotes,
         sparing: Sparing | None = None,
+        region_of: Callable[[Shape], Region] = region_of,
     ) -> None:
         self.wire, self.settings, self.max_ellipses, self.notes = wire, settings, max_ellipses, notes
-        self._sparing = sparing
+        self._sparing, self._region_of = sparing, region_of
         self._fitted: dict[tuple[Shape, bool, int | None], list[Fields]] = {}
 
     def areas(self, shape: Shape, refined: bool = False, most: int | None = None) -> list[Fields]:
         key = (shape, refined, most)
         if key not in self._fitted:
-            grid = self.wire.grid(self.settings, refined)
-            found = cover(shape, grid, most or self.max_ellipses, self.settings.min_saving)
+            covers = Covers(self._region_of(shape), self.wire.grid(self.settings, refined))
+            found = covers.best(most or self.max_ellipses, self.settings.min_saving)
             if self._sparing and not most:
-                found = spare_people(shape, grid, found, self._sparing)
+                found = spare_people(shape, covers, found, self._sparing)
             self._fitted[key] = [self.wire.area_fields(codes, refined) for codes in found]
         return self._fitted[key]
 

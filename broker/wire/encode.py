@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import datetime
+from functools import cache
 from itertools import permutations
 from typing import Any
 
 from msgspec.structs import replace
 
 from broker.base.notes import Note
+from broker.geo.fitting.cover import region_of
 from broker.geo.fitting.sparing import People, Sparing
 from broker.geo.shape import Shape
 from broker.profile.formats import Formats, FormatSettings
@@ -42,13 +44,17 @@ def encode_warnings(
     """
     messages: list[list[Message]] = [[] for _ in warnings]
     notes: list[Note] = []
+    # The formats share what they work out about a shape.
+    regions = cache(region_of)
     for name in dict.fromkeys(formats):
         wire = WIRE_FORMATS[name]
         own = wire.settings(settings)
         sparing = None
         if people_in and own.max_sparing_ellipses and not max_ellipses:
             sparing = Sparing(own.max_sparing_ellipses, own.min_people_spared, people_in)
-        encoder = AreaEncoder(wire, own, max_ellipses or own.max_ellipses, FormatNotes(name), sparing)
+        encoder = AreaEncoder(
+            wire, own, max_ellipses or own.max_ellipses, FormatNotes(name), sparing, regions
+        )
         encoded, carried = _encode(encoder, warnings, now)
         for index, each in enumerate(encoded):
             for fields in each:

@@ -12,7 +12,7 @@ import numpy as np
 
 from broker.geo.edges import Edges
 from broker.geo.ellipse import Ellipse
-from broker.geo.fitting.estimates import Estimates, Singles, estimate
+from broker.geo.fitting.estimates import Estimates, Singles, estimate, spreads_of
 from broker.geo.fitting.tables import GridTables
 from broker.geo.globe import (
     RADIANS,
@@ -42,14 +42,31 @@ class Cut(NamedTuple):
     saving_m2: float
 
 
-def likely_cut(
-    edges: Edges,
-    origin: complex,
-    tables: GridTables,
-    own: Ellipse | None = None,
-    others: Sequence[Ellipse] = (),
-) -> Cut:
-    """The most promising cut of a piece that `own` now covers. What the others cover is free."""
+class Cuts:
+    """The cuts to try on one piece. Their sides are the same for every format, and are found once."""
+
+    def __init__(self, edges: Edges, origin: complex) -> None:
+        self._origin = origin
+        self._normals, self._offsets, corners = _sides(edges, origin)
+        self._spreads = spreads_of(corners)
+
+    def likeliest(
+        self, tables: GridTables, own: Ellipse | None = None, others: Sequence[Ellipse] = ()
+    ) -> Cut:
+        """The most promising cut of a piece that `own` now covers. What the others cover is free."""
+        sides = estimate(self._spreads, tables)
+        neighbours = [_in_plane(other, self._origin) for other in others]
+        covered_m2 = _added_area_m2(sides, neighbours, paired=True).reshape(2, -1).sum(axis=0)
+        best = int(covered_m2.argmin())
+        now_m2 = math.inf
+        if own:
+            now_m2 = _added_area_m2(_in_plane(own, self._origin), neighbours, paired=False).item()
+        normal = self._normals.item(best // self._offsets.shape[1])
+        return Cut(normal, self._offsets.item(best), now_m2 - covered_m2.item(best))
+
+
+def _sides(edges: Edges, origin: complex) -> tuple[Points, Floats, Points]:
+    """The cuts' normals, a row of offsets for each normal, and a column of corners for each side."""
     squeeze = max(math.cos(origin.imag * RADIANS), 0.02)
     # Cuts are straight on the map, as edges are, so that cutting is exact.
     normals = _fan(edges.start.real * squeeze + 1j * edges.start.imag, _DIRECTIONS, math.pi)
@@ -60,15 +77,7 @@ def likely_cut(
     # Equal keys fall on the same side of every cut, so their order does not matter.
     order = keys.argsort(axis=1)
     offsets, below = _positions(np.sort(keys))
-    outermost = _outermost(points, order, below)
-    sides = estimate(
-        points.real.astype(np.float32)[outermost], points.imag.astype(np.float32)[outermost], tables
-    )
-    neighbours = [_in_plane(other, origin) for other in others]
-    covered_m2 = _added_area_m2(sides, neighbours, paired=True).reshape(2, -1).sum(axis=0)
-    best = int(covered_m2.argmin())
-    now_m2 = _added_area_m2(_in_plane(own, origin), neighbours, paired=False).item() if own else math.inf
-    return Cut(normals.item(best // offsets.shape[1]), offsets.item(best), now_m2 - covered_m2.item(best))
+    return normals, offsets, points[_outermost(points, order, below)]
 
 
 def _samples(edges: Edges, normals: Points) -> Points:

@@ -5,7 +5,6 @@ So every answer is checked on the globe as a receiver would decode it, and nothi
 """
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,20 +15,17 @@ from broker.geo.fitting.centres import GridEllipse, Node, Plane, nearest_node, p
 from broker.geo.fitting.enclose import Search, hull, smallest_circle
 from broker.geo.fitting.grid import EllipseCodes
 from broker.geo.fitting.receivers import simple_planes
+from broker.geo.fitting.region import FAST_LIMIT_M, Region
 from broker.geo.fitting.tables import GridTables
 from broker.geo.globe import (
     MEAN_RADIUS_M,
-    Points,
     convergence,
     located,
-    middle,
     moved,
     project,
     project_fast,
 )
 
-# Beyond this distance `project_fast` is too inexact to search with.
-_FAST_LIMIT_M = 1_500_000
 _MOST_PLANES = 5
 _MOST_CANDIDATES = 6
 _MOST_SWEEPS = 2
@@ -52,14 +48,13 @@ class Fit(NamedTuple):
         return self.ellipse.semi_major_m * self.ellipse.semi_minor_m
 
 
-def fit(edges: Edges, tables: GridTables) -> Fit | None:
+def fit(region: Region, tables: GridTables) -> Fit | None:
     """None if the area is too large for one ellipse."""
-    target = _PointSet(edges)
-    origin = target.middle
+    origin = region.middle
     best: Fit | None = None
     for attempt in range(_MOST_PLANES):
-        points = target.projected(origin) if attempt else target.projected_fast()
-        plane = Plane(origin, points, target.outline.pad_m, tables)
+        points = region.hull_at(origin) if attempt else region.hull
+        plane = Plane(origin, points, region.outline.pad_m, tables)
         below_m2 = best.size_m2 * (1 - _CLOSE_ENOUGH) if best else math.inf
         placed = _search(plane, below_m2)
         if placed is None:
@@ -69,18 +64,18 @@ def fit(edges: Edges, tables: GridTables) -> Fit | None:
                 break
             origin = moved(origin, circle.centre)
             continue
-        found = _checked(placed, tables, target)
+        found = _checked(placed, tables, region)
         if found and _distortion(origin, found.ellipse) < _TOLERATED_DISTORTION:
             return found
         if not found and attempt:
             # The centre has failed to settle twice. Fix it: in its own plane the answer is exact.
-            found = _centred_at(placed.node, tables, target, below_m2)
+            found = _centred_at(placed.node, tables, region, below_m2)
         best = found or best
         centre = place_of(tables, placed.node)
         if centre == origin:
             break
         origin = centre
-    return best or _centred_at(nearest_node(tables, origin), tables, target, math.inf)
+    return best or _centred_at(nearest_node(tables, origin), tables, region, math.inf)
 
 
 def simple_planes_held(found: Fit, tables: GridTables) -> int:
@@ -97,7 +92,7 @@ def refit(edges: Edges, found: Fit, tables: GridTables, planes: int, below_m2: f
     places, vectors, pad_m = found.outline
     for _ in range(_MOST_REFITS):
         origin = found.ellipse.centre
-        is_small = found.ellipse.semi_major_m < _FAST_LIMIT_M
+        is_small = found.ellipse.semi_major_m < FAST_LIMIT_M
         true = project_fast(origin, vectors) if is_small else project(origin, places)
         points = hull(np.append(simple_planes(origin, places)[:planes], true))
         placed = _search(Plane(origin, points, pad_m, tables), below_m2)
@@ -111,31 +106,6 @@ def refit(edges: Edges, found: Fit, tables: GridTables, planes: int, below_m2: f
         if found.ellipse.centre == origin:
             break
     return None
-
-
-class _PointSet:
-    """The outline to be covered, and its convex hull in the plane of any origin."""
-
-    def __init__(self, edges: Edges) -> None:
-        self.edges = edges
-        self.outline = edges.outline()
-        self.middle = middle(self.outline.places)
-        self._points = project_fast(self.middle, self.outline.vectors)
-        self._hull = hull(self._points)
-
-    def projected_fast(self) -> Points:
-        """The hull in the plane of the outline's middle."""
-        return self._hull if np.abs(self._hull).max() < _FAST_LIMIT_M else self.projected(self.middle)
-
-    def projected(self, origin: complex, every_place: bool = False) -> Points:
-        """The hull in another plane. By default it reuses the middle's hull corners, which nearly always
-        suffice.
-        """
-        return hull(project(origin, self.outline.places if every_place else self._corners))
-
-    @cached_property
-    def _corners(self) -> Points:
-        return np.asarray(self.outline.places[np.isin(self._points.real, self._hull.real)])
 
 
 def _search(plane: Plane, below_m2: float) -> GridEllipse | None:
@@ -161,28 +131,28 @@ def _search(plane: Plane, below_m2: float) -> GridEllipse | None:
     return best
 
 
-def _centred_at(node: Node, tables: GridTables, target: _PointSet, below_m2: float) -> Fit | None:
+def _centred_at(node: Node, tables: GridTables, region: Region, below_m2: float) -> Fit | None:
     # On a whole code both readings have one centre, and the unrefined one is the larger.
     per_code, axis_count = tables.per_code, len(tables.axes_m) - 1
     node = (node[0] // per_code * per_code, node[1] // per_code * per_code)
     centre = place_of(tables, node)
     azimuth, minor = np.divmod(np.arange(len(tables.turns) * axis_count), axis_count)
     for every_place in (False, True):
-        plane = Plane(centre, target.projected(centre, every_place), target.outline.pad_m + 0.001, tables)
+        plane = Plane(centre, region.hull_at(centre, every_place), region.outline.pad_m + 0.001, tables)
         if np.abs(plane.points).max() >= tables.longest_m:
             break
         exact = plane.best_at(plane.nodes(np.array(node[:1]), np.array(node[1:])), azimuth, minor, below_m2)
         if exact is None:
             break
-        if found := _checked(exact, tables, target):
+        if found := _checked(exact, tables, region):
             return found
     return None
 
 
-def _checked(placed: GridEllipse, tables: GridTables, target: _PointSet) -> Fit | None:
+def _checked(placed: GridEllipse, tables: GridTables, region: Region) -> Fit | None:
     codes = placed.codes(tables)
-    if covers(codes, tables, target.edges, target.outline):
-        return Fit(codes, tables.grid.ellipse(codes), target.outline)
+    if covers(codes, tables, region.edges, region.outline):
+        return Fit(codes, tables.grid.ellipse(codes), region.outline)
     return None
 
 

@@ -7,23 +7,24 @@ lose coverage.
 
 import cmath
 import math
-from itertools import pairwise
 
 import numpy as np
 
 from broker.geo.edges import Edges
-from broker.geo.fitting.estimates import estimate
+from broker.geo.fitting.estimates import estimate, spreads_of
 from broker.geo.fitting.tables import GridTables
-from broker.geo.globe import RADIANS, Floats, Points, earth_centred, project_fast
+from broker.geo.globe import RADIANS, Floats, Points, as_coordinates, earth_centred, project_fast
 
 # Sectors are runs of these equal slices, and are under half a turn so that two cuts make one.
 _SLICES = 48
 _LONGEST_RUN = _SLICES // 2 - 1
+# The slice that a run ends with, by its length less one and its first slice.
+_RUNS = (np.arange(_LONGEST_RUN)[:, None] + np.arange(_SLICES)) % _SLICES
 _SUPPORTS = 16
+_DIRECTIONS = as_coordinates(np.exp(np.arange(_SUPPORTS) * (1j * math.tau / _SUPPORTS)))
 _SAMPLES = 4000
+# The real fit will differ a little, so people near the outline count in part.
 _DOUBT = 0.3
-# All at once, the arrays would take 100 MB.
-_PLACES_AT_ONCE = 64
 
 
 class Sectors:
@@ -37,16 +38,8 @@ class Sectors:
         self._pivot = pivot + 360 * round((float(edges.start.real.mean()) - pivot.real) / 360)
         self._squeeze = max(math.cos(pivot.imag * RADIANS), 0.02)
         corners, is_empty = self._corners()
-        ellipses = estimate(corners.real.astype(np.float32), corners.imag.astype(np.float32), tables)
-        points = project_fast(pivot, earth_centred(places))[:, None]
-        east, north = points.real.astype(np.float32), points.imag.astype(np.float32)
-        alarmed = np.zeros(len(is_empty))
-        for start in range(0, len(points), _PLACES_AT_ONCE):
-            some = slice(start, start + _PLACES_AT_ONCE)
-            # The real fit will differ a little, so people near the outline count in part.
-            alarmed += people[some] @ np.clip(
-                0.5 + (1 - ellipses.reach2(east[some], north[some])) / _DOUBT, 0, 1
-            )
+        ellipses = estimate(spreads_of(corners), tables)
+        alarmed = ellipses.people_inside(project_fast(pivot, earth_centred(places)), people, _DOUBT)
         # By length less one, and first slice.
         self._alarmed = np.where(is_empty, 0, alarmed).reshape(_LONGEST_RUN, _SLICES)
         self._is_empty = is_empty.reshape(_LONGEST_RUN, _SLICES)
@@ -58,43 +51,45 @@ class Sectors:
         arms = places - self._pivot
         slices = (np.arctan2(arms.imag, arms.real * self._squeeze) * (_SLICES / math.tau) // 1).astype(int)
         points = project_fast(self._pivot, earth_centred(places))
-        directions = np.exp(np.arange(_SUPPORTS) * (-1j * math.tau / _SUPPORTS))[:, None]
-        own = np.full((_SUPPORTS, _SLICES), complex(math.nan))
-        for number in np.unique(slices).tolist():
-            held = points[slices == number]
-            own[:, number % _SLICES] = held[(held * directions).real.argmax(axis=1)]
-        runs = [own]
-        for length in range(1, _LONGEST_RUN):
-            added = np.roll(own, -length, axis=1)
-            is_further = np.isnan(runs[-1]) | ((added * directions).real > (runs[-1] * directions).real)
-            runs.append(np.where(is_further, added, runs[-1]))
-        corners = np.concatenate(runs, axis=1)
-        return np.nan_to_num(corners), np.isnan(corners[0])
+        own = np.full((_SUPPORTS, _SLICES), -1)
+        # With a point's index in the low bits of its height, the greatest height names the outermost point.
+        order = (slices % _SLICES).astype(np.uint8).argsort(kind="stable")
+        slices, points = slices[order] % _SLICES, points[order]
+        heights = _DIRECTIONS @ as_coordinates(points).T / (np.abs(points).max() + 1e-9)
+        ranked = ((heights + 2) * 2**28).astype(np.int64) << 32 | np.arange(len(points))
+        firsts = np.flatnonzero(np.diff(slices, prepend=-1))
+        own[:, slices[firsts]] = np.maximum.reduceat(ranked, firsts, axis=1)
+        runs = np.maximum.accumulate(own[:, _RUNS], axis=1).reshape(_SUPPORTS, -1)
+        return points[np.maximum(runs, 0) & (2**32 - 1)], runs[0] < 0
 
     def best(self, most: int, price: float) -> list[Edges]:
         """At most this many pieces, for which the people alarmed plus a price for each are fewest."""
-        first = np.arange(_SLICES)
-        # By slices covered, ellipses used and first slice: the least cost, and the length of the last run.
-        cost = np.full((_SLICES + 1, most + 1, _SLICES), math.inf)
-        last = np.zeros(cost.shape, int)
+        # By length less one, and the slice after the run, twice round. An empty run takes no ellipse.
+        by_end = np.arange(_LONGEST_RUN)[:, None], (np.arange(2 * _SLICES) - _RUNS[:, :1] - 1) % _SLICES
+        is_empty = self._is_empty[by_end][:, None]
+        paid = np.where(is_empty, math.inf, self._alarmed[by_end][:, None] + price)
+        free = np.where(is_empty, 0, math.inf)
+        has_gap = is_empty.any()
+        # The least cost, by slices covered, ellipses used and first slice. Some run starts this early.
+        cost = np.full((_SLICES + 1, most + 1, _LONGEST_RUN), math.inf)
         cost[0] = 0
         for covered in range(1, _SLICES + 1):
-            lengths = np.arange(1, min(covered, _LONGEST_RUN) + 1)
-            run = (lengths[:, None] - 1, (first + covered - lengths[:, None]) % _SLICES)
-            before = cost[covered - lengths]
-            paid = np.full(before.shape, math.inf)
-            paid[:, 1:] = before[:, :-1] + (self._alarmed[run] + price)[:, None]
-            options = np.where(self._is_empty[run][:, None], before, paid)
-            cost[covered], last[covered] = options.min(axis=0), options.argmin(axis=0) + 1
+            before, ends = cost[covered - 1 :: -1][:_LONGEST_RUN], slice(covered, covered + _LONGEST_RUN)
+            cost[covered, 1:] = (before[:, :-1] + paid[:covered, :, ends]).min(axis=0)
+            if has_gap:
+                cost[covered] = np.minimum(cost[covered], (before + free[:covered, :, ends]).min(axis=0))
         start = int(cost[-1, -1].argmin())
         if math.isinf(cost[-1, -1, start]):
             return []
-        ends, used = [_SLICES], most
-        while ends[-1]:
-            length = int(last[ends[-1], used, start])
-            ends.append(ends[-1] - length)
-            used -= not self._is_empty[length - 1, (start + ends[-1]) % _SLICES]
-        pieces = (self._sector(start + low, start + high) for high, low in pairwise(ends))
+        pieces, covered, used = [], _SLICES, most
+        while covered:
+            before, end = cost[covered - 1 :: -1, :, start][:_LONGEST_RUN], start + covered
+            options = before[:, used] + free[:covered, 0, end]
+            if used:
+                options = np.minimum(options, before[:, used - 1] + paid[:covered, 0, end])
+            length = int(options.argmin()) + 1
+            covered, used = covered - length, used - (not is_empty[length - 1, 0, end])
+            pieces.append(self._sector(end - length, end))
         return [piece for piece in pieces if len(piece.start)]
 
     def _sector(self, low: int, high: int) -> Edges:

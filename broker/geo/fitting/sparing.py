@@ -7,12 +7,11 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from broker.geo.ellipse import covered_km2
-from broker.geo.fitting.cover import cover, fit_pieces, in_one_span, largest_first
-from broker.geo.fitting.grid import EllipseCodes, EllipseGrid
+from broker.geo.fitting.cover import Covers, largest_first
+from broker.geo.fitting.grid import EllipseCodes
+from broker.geo.fitting.region import Region
 from broker.geo.fitting.sectors import Sectors
 from broker.geo.fitting.shifts import shifted
-from broker.geo.fitting.tables import tables_for
 from broker.geo.globe import Floats, Points, earth_centred, project_fast, short_way
 from broker.geo.shape import Shape
 
@@ -43,14 +42,15 @@ class Sparing(NamedTuple):
 
 
 def spare_people(
-    shape: Shape, grid: EllipseGrid, usual: tuple[EllipseCodes, ...], sparing: Sparing
+    shape: Shape, covers: Covers, usual: tuple[EllipseCodes, ...], sparing: Sparing
 ) -> tuple[EllipseCodes, ...]:
     """Of the usual cover and some with more ellipses, the one with least people alarmed plus air time."""
-    ellipses = [grid.ellipse(codes) for codes in usual]
-    ground_km2 = covered_km2(ellipses)
-    if len(usual) >= sparing.max_ellipses or ground_km2 < max(
-        _WASTEFUL * shape.area_km2, shape.area_km2 + _LEAST_SPARE_KM2
-    ):
+    if len(usual) >= sparing.max_ellipses:
+        return usual
+    tables, grid = covers.tables, covers.tables.grid
+    ellipses = tuple(map(grid.ellipse, usual))
+    least_km2 = max(_WASTEFUL * (area_km2 := covers.region.area_m2 / 1e6), area_km2 + _LEAST_SPARE_KM2)
+    if sum(each.area_km2 for each in ellipses) < least_km2 or covers.covered_km2(ellipses) < least_km2:
         return usual
     places, counts = sparing.people_in(Shape.union(ellipse.shape() for ellipse in ellipses))
     is_outside = ~shapely.intersects_xy(shape.geometry, places.real, places.imag)
@@ -68,16 +68,15 @@ def spare_people(
         return usual
     east = np.average(short_way(places.real - places[0].real), weights=needless)
     pivot = complex(places[0].real + east, np.average(places.imag, weights=needless))
-    tables = tables_for(grid)
-    sectors = Sectors(in_one_span(shape.edges), pivot, places, counts, tables)
+    sectors = Sectors(covers.region.edges, pivot, places, counts, tables)
     pieces = sectors.best(sparing.max_ellipses, sparing.price)
-    fits = fit_pieces(pieces, tables)
+    fits = covers.fit_pieces(list(map(Region, pieces)))
     # A refined grid's axes leave no room to move in.
     if fits and not grid.refined:
         fits = [shifted(*each, tables, vectors, counts) for each in zip(pieces, fits, strict=True)]
     left = {
         found: counts @ alarmed(found)
-        for found in (largest_first(fits), cover(shape, grid, sparing.max_ellipses))
+        for found in (largest_first(fits), covers.best(sparing.max_ellipses))
         if 0 < len(found) <= sparing.max_ellipses
     }
     left = {usual: needless.sum()} | {

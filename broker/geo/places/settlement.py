@@ -24,9 +24,13 @@ def guessed_people(shape: Shape) -> People:
     for west, south, east, north in boxes_around(shape):
         dots, areas_km2 = mesh((west, south, east, north))
         units = datafiles.units_in((west, south, east, north))
-        tree = shapely.STRtree(np.asarray(shapely.points(dots.real, dots.imag)))
+        lons, lats = dots.real.copy(), dots.imag.copy()
         for number, country in units.items():
-            held = tree.query(datafiles.unit(number), "contains")
+            land = datafiles.unit(number)
+            shapely.prepare(land)
+            left, bottom, right, top = land.bounds
+            near = np.flatnonzero((left <= lons) & (lons <= right) & (bottom <= lats) & (lats <= top))
+            held = near[shapely.contains_xy(land, lons[near], lats[near])]
             places.append(dots[held])
             counts.append(areas_km2[held] * _rural_density(country))
         for country in dict.fromkeys(units.values()):

@@ -20,7 +20,8 @@ def compare(monkeypatch):
         grid, shape, samples = GRIDS[name], area_shape(area, 5)[0], oracle.area_samples([area], 1000)
         with monkeypatch.context() as patch:
             patch.setattr(
-                "broker.geo.fitting.cover._for_simple_receivers", lambda pieces, _: [p.fit for p in pieces]
+                "broker.geo.fitting.cover.Covers._for_simple_receivers",
+                lambda _, pieces: [p.fit for p in pieces],
             )
             least = cover(shape, grid, most)
         sent = cover(shape, grid, most)

@@ -5,7 +5,7 @@ import pytest
 
 from broker.cap.model import Area
 from broker.geo.areas import area_shape
-from broker.geo.fitting.cover import cover
+from broker.geo.fitting.cover import Covers, region_of
 from broker.geo.fitting.sparing import People, Sparing, spare_people
 from tests.geo import oracle
 from tests.geo.grids import GRIDS
@@ -19,8 +19,9 @@ def spared(lat, lon, name, people):
     area = Area(polygons=(ring_around(lat, lon, np.append(arc, 85_000 * turns[::-1])),))
     shape, grid = area_shape(area, 5)[0], GRIDS[name]
     town = People(np.array([complex(lon, lat)]), np.array([people], float))
-    usual = cover(shape, grid, 1)
-    return area, usual, spare_people(shape, grid, usual, Sparing(8, 50_000, lambda _: town))
+    covers = Covers(region_of(shape), grid)
+    usual = covers.best(1)
+    return area, usual, spare_people(shape, covers, usual, Sparing(8, 50_000, lambda _: town))
 
 
 @pytest.mark.parametrize("name", GRIDS)

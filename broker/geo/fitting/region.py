@@ -1,0 +1,62 @@
+"""A shape or a piece of one, with what every format's search needs to know of it, each worked out once."""
+
+from functools import cached_property
+
+import numpy as np
+
+from broker.geo.edges import Edges, Outline
+from broker.geo.fitting.cuts import Cut, Cuts
+from broker.geo.fitting.enclose import hull
+from broker.geo.globe import Points, middle, project, project_fast
+
+# Beyond this distance `project_fast` is too inexact to search with.
+FAST_LIMIT_M = 1_500_000
+
+
+class Region:
+    def __init__(self, edges: Edges) -> None:
+        self.edges = edges
+        self._sides: dict[tuple[complex, float], list[Region]] = {}
+
+    @cached_property
+    def outline(self) -> Outline:
+        return self.edges.outline()
+
+    @cached_property
+    def middle(self) -> complex:
+        return middle(self.outline.places)
+
+    @cached_property
+    def area_m2(self) -> float:
+        return self.edges.area_m2
+
+    @cached_property
+    def cuts(self) -> Cuts:
+        return Cuts(self.edges, self.middle)
+
+    def sides(self, cut: Cut) -> list["Region"]:
+        line = cut.normal, cut.offset
+        if line not in self._sides:
+            self._sides[line] = list(map(Region, self.edges.cut(*line)))
+        return self._sides[line]
+
+    @cached_property
+    def hull(self) -> Points:
+        """The outline's convex hull in the plane of its middle."""
+        return self._fast_hull if np.abs(self._fast_hull).max() < FAST_LIMIT_M else self.hull_at(self.middle)
+
+    def hull_at(self, origin: complex, every_place: bool = False) -> Points:
+        """The hull in another plane. By default from the middle's corners, which nearly always do."""
+        return hull(project(origin, self.outline.places if every_place else self._corners))
+
+    @cached_property
+    def _points(self) -> Points:
+        return project_fast(self.middle, self.outline.vectors)
+
+    @cached_property
+    def _fast_hull(self) -> Points:
+        return hull(self._points)
+
+    @cached_property
+    def _corners(self) -> Points:
+        return np.asarray(self.outline.places[np.isin(self._points.real, self._fast_hull.real)])
