@@ -15,6 +15,7 @@ from broker.geo.globe import (
     EQUATOR_RADIUS_M,
     LONGEST_DEGREE_M,
     RADIANS,
+    Flags,
     Floats,
     Indexes,
     Points,
@@ -32,6 +33,9 @@ STEP_BEND = 5e-5
 _SIMPLIFY_SHARE = 8e-4
 _BELOW_RESOLUTION_M = 50.0
 _LONGEST_RUN = 64
+_E2 = ECCENTRICITY_SQUARED
+_HARMONICS = np.array([[1.0], [3.0]])
+_AREA_TERMS = np.array([1 + _E2 / 2 + 3 * _E2**2 / 8, -(_E2 / 6 + 3 * _E2**2 / 16) / 3])
 
 
 class Outline(NamedTuple):
@@ -93,10 +97,9 @@ class Edges(NamedTuple):
         step = (self.end - self.start) * RADIANS
         lat = self.start.imag * RADIANS + step.imag / 2
         # The means of sin(lat) and sin(3 lat) along each edge, with their terms of the series in e^2.
-        e2 = ECCENTRICITY_SQUARED
-        height = (1 + e2 / 2 + 3 * e2**2 / 8) * np.sin(lat) * np.sinc(step.imag / (2 * math.pi))
-        height -= (e2 / 6 + 3 * e2**2 / 16) * np.sin(3 * lat) * np.sinc(step.imag * (1.5 / math.pi))
-        return abs(float((height * step.real) @ self.weight)) * EQUATOR_RADIUS_M**2 * (1 - e2)
+        half = np.abs(step.imag) / 2 + 1e-30
+        height = (np.sin(_HARMONICS * lat) * np.sin(_HARMONICS * half)).T @ _AREA_TERMS / half
+        return abs(float((height * step.real) @ self.weight)) * EQUATOR_RADIUS_M**2 * (1 - _E2)
 
     def outline(self) -> Outline:
         """Subdivide the edges until geodesics follow them closely."""
@@ -135,7 +138,7 @@ class Edges(NamedTuple):
         turn = normal.conjugate()
         from_start, from_end = (self.start * turn).real - offset, (self.end * turn).real - offset
         starts_low, ends_low = from_start <= 0, from_end <= 0
-        crossing = np.flatnonzero(starts_low != ends_low)
+        (crossing,) = (starts_low != ends_low).nonzero()
         start, end, weight = self.start[crossing], self.end[crossing], self.weight[crossing]
         meet = start + (end - start) * (from_start[crossing] / (from_start[crossing] - from_end[crossing]))
         leaves_low, error_m = starts_low[crossing], self.error_m[crossing]
@@ -143,10 +146,10 @@ class Edges(NamedTuple):
         # Along the line, each crossing enters or leaves the area. Chords close what lies between.
         order = (meet * turn).imag.argsort(kind="stable")
         depth = np.where(leaves_low, weight, -weight)[order].cumsum()[:-1]
-        inside = np.flatnonzero(depth)
+        (inside,) = depth.nonzero()
         first, second, depth = meet[order[inside]], meet[order[inside + 1]], depth[inside]
 
-        def side(whole: NDArray[np.bool_], leaves: NDArray[np.bool_], a: Points, b: Points) -> Edges:
+        def side(whole: Flags, leaves: Flags, a: Points, b: Points) -> Edges:
             # Each place must start an edge, so where a line ends on the cut a point is added.
             is_tip = leaves & (weight == 0)
             tips = meet[is_tip]

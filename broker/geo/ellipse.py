@@ -35,6 +35,8 @@ _MOST_HALVINGS = 24
 _PLAIN_SHARE = 0.05
 # Within this distance a plane has areas right to a thousandth.
 _FLAT_M = 400_000.0
+_AREA_ANGLES = np.linspace(0, math.pi, 32, endpoint=False)
+_ROUGH_ANGLES = np.linspace(0, 2 * math.pi, 36, endpoint=False)[[*range(36), 0]]
 _FOOTPRINT_ANGLES = np.linspace(0, 2 * math.pi, 48, endpoint=False)
 _FOOTPRINT_ALLOWANCE = float(np.sinc(2 / len(_FOOTPRINT_ANGLES))) ** -0.5
 # Lines across a band and their shares of it, closer near its borders, where a chord grows fastest.
@@ -79,9 +81,9 @@ class Ellipse(Struct, frozen=True, kw_only=True):
         """The area on the globe, which for a large ellipse is less than its area in the plane."""
         if self.semi_major_m < 50_000:
             return math.pi * self.semi_major_m * self.semi_minor_m / 1e6
-        angles = np.linspace(0, math.pi, 32, endpoint=False)
-        radii = np.minimum(np.abs(self._rim(angles)) / MEAN_RADIUS_M, math.pi)
-        shrink = float((np.sinc(radii / (2 * math.pi)) ** 2).mean())
+        halves = np.minimum(np.abs(self._rim(_AREA_ANGLES)) / (2 * MEAN_RADIUS_M), math.pi / 2) + 1e-30
+        shares = np.sin(halves) / halves
+        shrink = float(shares @ shares) / len(shares)
         return math.pi * self.semi_major_m * self.semi_minor_m * shrink / 1e6
 
     def reach(self, places: Points) -> Floats:
@@ -89,8 +91,9 @@ class Ellipse(Struct, frozen=True, kw_only=True):
         return self.reach_in_plane(project(self.centre, places))
 
     def reach_in_plane(self, points: Points) -> Floats:
-        points = points * self.major_direction.conjugate()
-        return np.hypot(points.real / self.semi_major_m, points.imag / self.semi_minor_m)
+        points = points * (self.major_direction.conjugate() / self.semi_major_m)
+        points.imag *= self.semi_major_m / self.semi_minor_m
+        return np.abs(points)
 
     def contains(self, lat: float, lon: float) -> bool:
         return bool(self.reach(np.array([complex(lon, lat)]))[0] <= 1)
@@ -134,6 +137,12 @@ class Ellipse(Struct, frozen=True, kw_only=True):
             region = world().difference(region)
         return Shape.of(region)
 
+    def rough_shape(self) -> Shape:
+        """Like `shape`, but quicker, and up to 1% smaller."""
+        if self._is_small_on_the_map() and abs(self.lon) < 170:
+            return Shape.within(unproject(self.centre, self._rim(_ROUGH_ANGLES)))
+        return self.shape()
+
     def footprint(self, origin: complex) -> Points | None:
         """The ellipse as a ring on an equal-area map in metres. None if it is too far from the origin."""
         rim = self._rim(_FOOTPRINT_ANGLES) * _FOOTPRINT_ALLOWANCE
@@ -146,10 +155,12 @@ class Ellipse(Struct, frozen=True, kw_only=True):
         rim = self.semi_major_m * np.cos(angles) + 1j * self.semi_minor_m * np.sin(angles)
         return np.asarray(rim * self.major_direction)
 
+    def _is_small_on_the_map(self) -> bool:
+        """Whether it is so small, and so far from the poles, that the map hardly bends it."""
+        return self.semi_major_m < _PLAIN_SHARE * MEAN_RADIUS_M * math.cos(self.lat * RADIANS)
+
     def _is_plain_on_the_map(self) -> bool:
-        """Whether it is a circle so small, and so far from the poles, that the map hardly bends it."""
-        from_axis_m = MEAN_RADIUS_M * math.cos(self.lat * RADIANS)
-        return 1 < self.semi_minor_m == self.semi_major_m < _PLAIN_SHARE * from_axis_m
+        return 1 < self.semi_minor_m == self.semi_major_m and self._is_small_on_the_map()
 
     def _drawn(self) -> Points:
         """A closed ring, with edges halved where lines straight on the map leave the outline."""

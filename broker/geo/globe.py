@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from pyproj import Geod
 from shapely.geometry.base import BaseGeometry
 
+Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Indexes = NDArray[np.intp]
 Points = NDArray[np.complex128]
@@ -58,11 +59,13 @@ def unproject(centre: complex, points: Points) -> Points:
 
 def earth_centred(places: Points) -> Floats:
     """Places as `project_fast` takes them: rows of x, y, z / (1 - e^2) and 1, in equatorial radii."""
-    angles = np.array([places.real, places.imag]) * RADIANS
-    sin, cos = np.sin(angles), np.cos(angles)
-    normal = 1 / np.sqrt(1 - ECCENTRICITY_SQUARED * np.square(sin[1]))
-    from_axis = normal * cos[1]
-    return np.array([from_axis * cos[0], from_axis * sin[0], normal * sin[1], np.ones(len(places))])
+    lon, lat = places.real * RADIANS, places.imag * RADIANS
+    sin_lat = np.sin(lat)
+    vectors = np.empty((4, len(places)))
+    vectors[0], vectors[1], vectors[2], vectors[3] = np.cos(lon), np.sin(lon), sin_lat, 1
+    vectors[:2] *= np.cos(lat)
+    vectors[:3] /= np.sqrt(1 - ECCENTRICITY_SQUARED * sin_lat * sin_lat)
+    return vectors
 
 
 def project_fast(centre: complex, vectors: Floats) -> Points:
@@ -74,9 +77,10 @@ def project_fast(centre: complex, vectors: Floats) -> Points:
     east = (-sin_lon, cos_lon, 0.0, 0.0)
     north = (-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat * flat, shift)
     up = (cos_lat * cos_lon, cos_lat * sin_lon, sin_lat * flat, 1 - root)
-    local = np.array([east, north, up]) @ vectors
+    local = np.array(east + north + up).reshape(3, 4).dot(vectors)
+    tangent = np.empty(local.shape[1], np.complex128)
     # The tiny offset avoids zero, so that the antipode keeps a direction and lands far away.
-    tangent = local[0] + (1j * local[1] + 1e-30)
+    tangent.real, tangent.imag = local[0] + 1e-30, local[1]
     across = np.abs(tangent)
     # From the tangent plane, lengthen each chord to its arc.
     return np.asarray(tangent * (np.arctan2(across, local[2]) * EQUATOR_RADIUS_M / across))

@@ -19,14 +19,16 @@ from broker.geo.fitting.receivers import ALL_PLANES, SPHERE_ONLY
 from broker.geo.fitting.region import Region
 from broker.geo.fitting.tables import GridTables, tables_for
 from broker.geo.fitting.tiles import tiles
+from broker.geo.globe import middle
 from broker.geo.shape import Shape
 
 # A cut that saves too little may enable a later one that saves enough: a ring needs three cuts.
-# Such a cut is tried if it misses by under the first factor, or the cover exceeds the shape by the second.
-_NEAR_MISS = 1.02
+# Such a cut is tried if the cover exceeds the shape by this factor.
 _WASTEFUL = 1.9
-# The ellipses of two halves rarely cover less than this many times their area.
+# The ellipses of two halves rarely cover less than this many times their area,
 _LEAST_WASTE = 1.25
+# times this power of the step from one axis length to the next.
+_STEP_POWER = 0.3
 # The most extra area that is warned for the sake of receivers that use a simplified projection.
 _SIMPLE_SHARE = 0.02
 
@@ -82,9 +84,9 @@ class Covers:
             target_m2 *= 1 - min_saving
             if target_m2 <= shape_m2:
                 break
-            is_wasteful = covered_m2 >= _WASTEFUL * shape_m2
-            needed_m2 = -math.inf if is_wasteful else covered_m2 - _NEAR_MISS * target_m2
-            worth_cutting = [piece for piece in pieces if is_wasteful or piece.spare_m2 >= needed_m2]
+            may_enable = covered_m2 >= _WASTEFUL * shape_m2 and len(pieces) + 1 < max_ellipses
+            needed_m2 = -math.inf if may_enable else covered_m2 - target_m2
+            worth_cutting = [piece for piece in pieces if piece.spare_m2 >= needed_m2]
             if not worth_cutting:
                 break
             piece = _most_promising(worth_cutting, pieces)
@@ -142,10 +144,12 @@ class _Piece:
         self._cut: Cut | None = None
         self._halves: list[_Piece] | None = None
 
-    @property
+    @cached_property
     def spare_m2(self) -> float:
         """Roughly the most that a cut could save, used to skip pieces that are not worth cutting."""
-        return math.pi * self.fit.size_m2 - _LEAST_WASTE * self.region.area_m2
+        shorter_m, longest_m = self._tables.axes_m[-3:-1].tolist()
+        waste = _LEAST_WASTE * math.pow(longest_m / shorter_m, _STEP_POWER)
+        return math.pi * self.fit.size_m2 - waste * self.region.area_m2
 
     @cached_property
     def simple_planes_held(self) -> int:
@@ -153,8 +157,9 @@ class _Piece:
 
     def cut(self, among: list["_Piece"]) -> Cut:
         if self._cut is None:
+            own = self.fit.ellipse
             others = [piece.fit.ellipse for piece in among if piece is not self]
-            self._cut = self.region.cuts.likeliest(self._tables, self.fit.ellipse, others)
+            self._cut = self.region.cuts(own.centre).likeliest(self._tables, own, others)
         return self._cut
 
     def halves(self, among: list["_Piece"]) -> list["_Piece"]:
@@ -185,7 +190,7 @@ def _fitted(regions: list[Region], tables: GridTables) -> list[_Piece]:
 
 def _cut_to_fit(region: Region, tables: GridTables) -> list[_Piece]:
     """Cuts an area that is too large for one ellipse into as few pieces as it can."""
-    pieces = _fitted(region.sides(region.cuts.likeliest(tables)), tables)
+    pieces = _fitted(region.sides(region.cuts(middle(region.edges.start)).likeliest(tables)), tables)
     if not pieces:
         for tile in map(Region, tiles(region.edges, tables.longest_m)):
             pieces += _fitted([tile], tables) or _cut_to_fit(tile, tables)

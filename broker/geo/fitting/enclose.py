@@ -18,7 +18,7 @@ from broker.geo.globe import Floats, Indexes, Points, as_coordinates, as_points
 
 # Of ellipses whose areas differ by less than this, the one with most room around the points wins.
 _TIE = 1e-3
-_FEW_POINTS = 100
+_FEW_POINTS = 200
 _MANY_POINTS = 3000
 _MOST_CIRCLE_STEPS = 100
 _TINY = 1e-30

@@ -3,6 +3,7 @@
 Arrays hold one column for each set. They are single precision, which is several times quicker.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -94,16 +95,16 @@ def spreads_of(corners: Points) -> Spreads:
     """A few rounds of Titterington's method move weight to the corners that the smallest ellipse rests on."""
     east_m, north_m = corners.real.astype(np.float32), corners.imag.astype(np.float32)
     ones = np.ones(len(east_m), np.float32)
-    weights = np.full(east_m.shape, 1 / len(ones), np.float32)
+    weights = reach2 = np.ones(east_m.shape, np.float32)
     for _ in range(_ROUNDS):
-        centre_x, centre_y = ones @ (weights * east_m), ones @ (weights * north_m)
+        weights = weights * reach2
+        weights /= ones.dot(weights)
+        centre_x, centre_y = ones.dot(weights * east_m), ones.dot(weights * north_m)
         x, y = east_m - centre_x, north_m - centre_y
         x2, y2, xy = x * x, y * y, x * y
-        var_x, var_y, covariance = ones @ (weights * x2), ones @ (weights * y2), ones @ (weights * xy)
+        var_x, var_y, covariance = ones.dot(weights * x2), ones.dot(weights * y2), ones.dot(weights * xy)
         spread = (var_x + var_y) * 1.0002 + _LEAST_SPREAD_M**2
         reach2 = x2 * (1 - var_x / spread) + y2 * (1 - var_y / spread) - xy * (2 * covariance / spread) + 1e-3
-        weights *= reach2
-        weights /= ones @ weights
     angle = np.arctan2(2 * covariance, var_x - var_y) / 2
     lean = np.hypot(2 * covariance, var_x - var_y) / spread
     return Spreads(centre_x, centre_y, x, y, angle, lean, 2 * reach2.max(axis=0))
@@ -129,7 +130,7 @@ def _on_grid(
 ) -> tuple[Singles, Singles, Singles]:
     """Each set tries the azimuths around its own axis, further apart the rounder it is, and two widths."""
     step = math.pi / len(tables.turns)
-    first = -float(np.angle(tables.turns[0]))
+    first = -cmath.phase(tables.turns.item(0))
     stride = np.maximum(roundness * (len(tables.turns) / _AZIMUTHS), 1)
     fan = np.arange(_AZIMUTHS, dtype=np.float32)[:, None] - _AZIMUTHS // 2
     angles = first + step * np.rint((angle - first) / step + stride * fan)

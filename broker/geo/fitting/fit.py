@@ -14,7 +14,7 @@ from broker.geo.ellipse import Ellipse
 from broker.geo.fitting.centres import GridEllipse, Node, Plane, nearest_node, place_of
 from broker.geo.fitting.enclose import Search, hull, smallest_circle
 from broker.geo.fitting.grid import EllipseCodes
-from broker.geo.fitting.receivers import simple_planes
+from broker.geo.fitting.receivers import ALL_PLANES, simple_planes
 from broker.geo.fitting.region import FAST_LIMIT_M, Region
 from broker.geo.fitting.tables import GridTables
 from broker.geo.globe import (
@@ -80,11 +80,12 @@ def fit(region: Region, tables: GridTables) -> Fit | None:
 
 def simple_planes_held(found: Fit, tables: GridTables) -> int:
     """How many of `simple_planes`, from the first, have all of the outline inside in every reading."""
-    held = True
-    for each in _readings(found.codes, tables):
-        reach = each.reach_in_plane(simple_planes(each.centre, found.outline.places)).max(axis=1)
-        held &= reach <= 1 - STEP_BEND - found.outline.pad_m / each.semi_minor_m
-    return int(np.cumprod(held).sum())
+    held = ALL_PLANES
+    for each in _readings(found, tables):
+        reaches = each.reach_in_plane(simple_planes(each.centre, found.outline.places)).max(axis=1).tolist()
+        room = 1 - STEP_BEND - found.outline.pad_m / each.semi_minor_m
+        held = next((plane for plane in range(held) if not reaches[plane] <= room), held)
+    return held
 
 
 def refit(edges: Edges, found: Fit, tables: GridTables, planes: int, below_m2: float) -> Fit | None:
@@ -100,7 +101,7 @@ def refit(edges: Edges, found: Fit, tables: GridTables, planes: int, below_m2: f
             break
         codes = placed.codes(tables)
         found = Fit(codes, tables.grid.ellipse(codes), found.outline)
-        if simple_planes_held(found, tables) >= planes and covers(codes, tables, edges, found.outline):
+        if simple_planes_held(found, tables) >= planes and covers(found, tables, edges):
             return found
         # Each plane bends around its own centre, so the search is repeated from the new one.
         if found.ellipse.centre == origin:
@@ -151,18 +152,18 @@ def _centred_at(node: Node, tables: GridTables, region: Region, below_m2: float)
 
 def _checked(placed: GridEllipse, tables: GridTables, region: Region) -> Fit | None:
     codes = placed.codes(tables)
-    if covers(codes, tables, region.edges, region.outline):
-        return Fit(codes, tables.grid.ellipse(codes), region.outline)
-    return None
+    found = Fit(codes, tables.grid.ellipse(codes), region.outline)
+    return found if covers(found, tables, region.edges) else None
 
 
-def covers(codes: EllipseCodes, tables: GridTables, edges: Edges, outline: Outline) -> bool:
-    readings = _readings(codes, tables)
-    return all(each.covers_outline(outline) and not each.is_inside_out(edges) for each in readings)
+def covers(found: Fit, tables: GridTables, edges: Edges) -> bool:
+    readings = _readings(found, tables)
+    return all(each.covers_outline(found.outline) and not each.is_inside_out(edges) for each in readings)
 
 
-def _readings(codes: EllipseCodes, tables: GridTables) -> list[Ellipse]:
-    return [tables.grid.ellipse(codes, refine) for refine in (True, False)[: len(tables.readings_m)]]
+def _readings(found: Fit, tables: GridTables) -> list[Ellipse]:
+    unrefined = [tables.grid.ellipse(found.codes, refine=False)] if tables.grid.refined else []
+    return [found.ellipse, *unrefined]
 
 
 def _distortion(origin: complex, ellipse: Ellipse) -> float:

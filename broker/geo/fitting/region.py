@@ -11,11 +11,13 @@ from broker.geo.globe import Points, middle, project, project_fast
 
 # Beyond this distance `project_fast` is too inexact to search with.
 FAST_LIMIT_M = 1_500_000
+_SAME_PLANE_DEG = 0.2
 
 
 class Region:
     def __init__(self, edges: Edges) -> None:
         self.edges = edges
+        self._cuts: dict[complex, Cuts] = {}
         self._sides: dict[tuple[complex, float], list[Region]] = {}
 
     @cached_property
@@ -30,9 +32,12 @@ class Region:
     def area_m2(self) -> float:
         return self.edges.area_m2
 
-    @cached_property
-    def cuts(self) -> Cuts:
-        return Cuts(self.edges, self.middle)
+    def cuts(self, centre: complex) -> Cuts:
+        """In this centre's plane, or in the middle's if that is much the same, so that formats share them."""
+        origin = self.middle if abs(centre - self.middle) < _SAME_PLANE_DEG else centre
+        if origin not in self._cuts:
+            self._cuts[origin] = Cuts(self.edges, origin)
+        return self._cuts[origin]
 
     def sides(self, cut: Cut) -> list["Region"]:
         line = cut.normal, cut.offset

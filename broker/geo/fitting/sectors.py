@@ -22,7 +22,7 @@ _LONGEST_RUN = _SLICES // 2 - 1
 _RUNS = (np.arange(_LONGEST_RUN)[:, None] + np.arange(_SLICES)) % _SLICES
 _SUPPORTS = 16
 _DIRECTIONS = as_coordinates(np.exp(np.arange(_SUPPORTS) * (1j * math.tau / _SUPPORTS)))
-_SAMPLES = 4000
+_SAMPLES = 2000
 # The real fit will differ a little, so people near the outline count in part.
 _DOUBT = 0.3
 
@@ -38,10 +38,13 @@ class Sectors:
         self._pivot = pivot + 360 * round((float(edges.start.real.mean()) - pivot.real) / 360)
         self._squeeze = max(math.cos(pivot.imag * RADIANS), 0.02)
         corners, is_empty = self._corners()
-        ellipses = estimate(spreads_of(corners), tables)
-        alarmed = ellipses.people_inside(project_fast(pivot, earth_centred(places)), people, _DOUBT)
+        ellipses = estimate(spreads_of(corners.compress(~is_empty, axis=1)), tables)
+        alarmed = np.zeros(len(is_empty))
+        alarmed[~is_empty] = ellipses.people_inside(
+            project_fast(pivot, earth_centred(places)), people, _DOUBT
+        )
         # By length less one, and first slice.
-        self._alarmed = np.where(is_empty, 0, alarmed).reshape(_LONGEST_RUN, _SLICES)
+        self._alarmed = alarmed.reshape(_LONGEST_RUN, _SLICES)
         self._is_empty = is_empty.reshape(_LONGEST_RUN, _SLICES)
 
     def _corners(self) -> tuple[Points, np.ndarray]:

@@ -4,7 +4,6 @@ Where one axis length is twice the last, an ellipse has room to spare. On a coas
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from broker.geo.edges import Edges
 from broker.geo.fitting.centres import GridEllipse, nearest_node
@@ -13,7 +12,7 @@ from broker.geo.fitting.estimates import Estimates
 from broker.geo.fitting.fit import Fit, covers, simple_planes_held
 from broker.geo.fitting.receivers import ALL_PLANES
 from broker.geo.fitting.tables import GridTables
-from broker.geo.globe import Floats, Points, moved, project_fast
+from broker.geo.globe import Flags, Floats, Points, moved, project_fast
 
 # Centres to try, in semi-axes: lanes along the ellipse, and positions across it in each.
 _ALONG, _ACROSS = np.linspace(-0.5, 0.5, 7), np.linspace(-0.9, 0.9, 37)
@@ -25,7 +24,8 @@ _MOST_REACH = 0.98
 # Even the sea has boats on it.
 _PEOPLE_PER_KM2 = 1.0
 _MOST_CHECKS = 4
-_DOUBT = 0.01
+# A spot stands for the people around it, so one near the outline counts in part.
+_DOUBT = 0.1
 
 
 def shifted(edges: Edges, found: Fit, tables: GridTables, people: Floats, counts: Floats) -> Fit:
@@ -58,14 +58,14 @@ def shifted(edges: Edges, found: Fit, tables: GridTables, people: Floats, counts
         node = nearest_node(tables, moved(old.centre, centres.item(option)))
         codes = GridEllipse(node, *sizes[size[option]], a[option] * b[option]).codes(tables)
         new = Fit(codes, tables.grid.ellipse(codes), found.outline)
-        if covers(codes, tables, edges, found.outline):
+        if covers(new, tables, edges):
             held = simple_planes_held(new, tables)
             if held == ALL_PLANES or held >= simple_planes_held(found, tables):
                 return new
     return found
 
 
-def _holding(corners: Points, major_m: Floats, minor_m: Floats) -> NDArray[np.bool_]:
+def _holding(corners: Points, major_m: Floats, minor_m: Floats) -> Flags:
     """By row, lane and position: whether an ellipse along the x axis holds that row's corners from there."""
     x, y = (corners.real / major_m)[:, None], (corners.imag / minor_m)[:, None]
     half_chord = np.sqrt(np.maximum(_MOST_REACH**2 - np.square(x - _ALONG[:, None]), 0))

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from broker.geo.fitting.cover import Covers, largest_first
 from broker.geo.fitting.grid import EllipseCodes
 from broker.geo.fitting.region import Region
 from broker.geo.fitting.sectors import Sectors
 from broker.geo.fitting.shifts import shifted
-from broker.geo.globe import Floats, Points, earth_centred, project_fast, short_way
+from broker.geo.globe import Flags, Floats, Points, earth_centred, project_fast, short_way
 from broker.geo.shape import Shape
 
 # The search is made only if the usual ellipses hold this many times the area's ground,
@@ -52,13 +51,13 @@ def spare_people(
     least_km2 = max(_WASTEFUL * (area_km2 := covers.region.area_m2 / 1e6), area_km2 + _LEAST_SPARE_KM2)
     if sum(each.area_km2 for each in ellipses) < least_km2 or covers.covered_km2(ellipses) < least_km2:
         return usual
-    places, counts = sparing.people_in(Shape.union(ellipse.shape() for ellipse in ellipses))
+    places, counts = sparing.people_in(Shape.union(ellipse.rough_shape() for ellipse in ellipses))
     is_outside = ~shapely.intersects_xy(shape.geometry, places.real, places.imag)
     inside = counts[~is_outside].sum()
     places, counts = _gathered(places[is_outside], counts[is_outside])
     vectors = earth_centred(places)
 
-    def alarmed(found: tuple[EllipseCodes, ...]) -> NDArray[np.bool_]:
+    def alarmed(found: tuple[EllipseCodes, ...]) -> Flags:
         decoded = map(grid.ellipse, found)
         reaches = [each.reach_in_plane(project_fast(each.centre, vectors)) for each in decoded]
         return np.asarray(np.min(reaches, axis=0) <= 1)
