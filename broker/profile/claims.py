@@ -61,11 +61,20 @@ class _Clause(NamedTuple):
     asserted: bool
 
 
+_Parted = dict[str, list[_Clause]]
+
+
 def claims_of(infos: Iterable[Info], hazard: Hazard, note: str = "") -> Claims:
     """The claims made by info blocks that translate each other. `note` is the alert's <note>."""
     claims: Claims = {}
+    # Each text is parted once, however many fields and blocks hold it.
+    parted: _Parted = {}
     for info in infos:
-        for claim, clause in (*_orders(info), *_denials(info, hazard), *_declared_tests(info, note)):
+        for text in (info.instruction, info.headline, info.event, info.description):
+            if text not in parted:
+                parted[text] = list(_clauses(text))
+        found = (*_orders(info, parted), *_denials(info, parted, hazard), *_declared_tests(info, note))
+        for claim, clause in found:
             claims.setdefault(claim, clause)
     return claims
 
@@ -92,10 +101,12 @@ def _clauses(text: str, most_chars: int | None = _READ_CHARS) -> Iterator[_Claus
     text = text[:most_chars].strip()
     # A field that is all in quotation marks quotes nobody.
     unquoted = text if _QUOTED.fullmatch(text.rstrip(".")) else _QUOTED.sub(" quoted ", text)
+    conditions = words.wording("condition")
     for sentence in _SENTENCE.findall(unquoted):
-        asserted = not sentence.endswith(("?", "\uff1f")) and not words.find("hearsay", words.fold(sentence))
-        clauses = [each for each in map(words.fold, _CLAUSE_END.split(sentence)) if each.strip()]
-        conditional = any(each.startswith(words.wording("condition")) for each in clauses)
+        folded, pieces = words.fold(sentence), _CLAUSE_END.split(sentence)
+        asserted = not sentence.endswith(("?", "\uff1f")) and not words.find("hearsay", folded)
+        clauses = [each for each in (map(words.fold, pieces) if pieces[1:] else [folded]) if each.strip()]
+        conditional = any(each.startswith(conditions) for each in clauses)
         lead = ""
         for clause in clauses:
             yield _Clause(clause, lead, asserted and not conditional)
@@ -126,9 +137,9 @@ def _is_for_all(clause: _Clause, start: int = 0) -> bool:
     return all(f" {word} " in words.wording("everyone") or all_named(word) for word in before[:12])
 
 
-def _orders(info: Info) -> Iterator[tuple[Claim, str]]:
+def _orders(info: Info, parted: _Parted) -> Iterator[tuple[Claim, str]]:
     for text in (info.instruction, info.headline, info.event, info.description):
-        for clause in _clauses(text):
+        for clause in parted[text]:
             if found := _shape("stay").search(clause.text):
                 if clause.asserted or words.find("condition", clause.text[found.end() :]):
                     is_for_all = clause.asserted and _is_for_all(clause, found.start())
@@ -143,11 +154,11 @@ def _orders(info: Info) -> Iterator[tuple[Claim, str]]:
                 yield "indoors" if _is_for_all(clause, found.start()) else "some-indoors", clause.text
             elif _affirmed("shelter", clause):
                 yield "some-indoors", clause.text
-    if any(not each.text.startswith(words.wording("no_action")) for each in _clauses(info.instruction)):
+    if any(not each.text.startswith(words.wording("no_action")) for each in parted[info.instruction]):
         yield "instruction", ""
 
 
-def _denials(info: Info, hazard: Hazard) -> Iterator[tuple[Claim, str]]:
+def _denials(info: Info, parted: _Parted, hazard: Hazard) -> Iterator[tuple[Claim, str]]:
     """Claims that there is no danger, or that it has ended. A claim is ignored if the text partly retracts
     it.
     """
@@ -157,7 +168,7 @@ def _denials(info: Info, hazard: Hazard) -> Iterator[tuple[Claim, str]]:
     )
     goes_on = _goes_on(f"{info.event}. {info.headline}")
     for claim, title in titles:
-        clauses = list(_clauses(title))
+        clauses = parted[title]
         if clauses and all(_is_no_warning(each, first=not n) for n, each in enumerate(clauses)):
             yield claim, clauses[0].text
             continue
@@ -169,7 +180,7 @@ def _denials(info: Info, hazard: Hazard) -> Iterator[tuple[Claim, str]]:
     names = {word for area in info.areas for word in words.fold(area.description[:_READ_CHARS]).split()}
     for text in (info.description, info.instruction):
         said = [
-            each.text for each in _clauses(text) if _says_ended(each, hazard) or _says_no_danger(each, hazard)
+            each.text for each in parted[text] if _says_ended(each, hazard) or _says_no_danger(each, hazard)
         ]
         for folded in said if said and not _goes_on(text) else ():
             # Running text also tells of other places.
@@ -202,7 +213,7 @@ def _is_other_noun(folded: str) -> bool:
 def _says_ended(clause: _Clause, hazard: Hazard) -> bool:
     """Whether the clause says that this warning has ended, rather than a school day or another hazard."""
     text, said = clause.text, False
-    if found := _shape("ended").search(text):
+    if words.find("ended", text) and (found := _shape("ended").search(text)):
         subject = f"{found['subject']} "
         is_ours = subject in words.wording("warning") or (
             # "Rain has ended" is weather, not a cancellation.

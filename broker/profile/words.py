@@ -10,6 +10,8 @@ from typing import Any
 _LATIN_ACCENTS = re.compile(r"(?<=[a-z])[\u0300-\u036f]+|[\u200b-\u200d]")
 # Not \W, which would take the vowel signs of Indic scripts and Thai for punctuation.
 _BREAKS = re.compile(r"[!-/:-@\[-`{-~\u00a1-\u00bf\u2010-\u205e\u3000-\u3003\u3008-\u3011\u30fb]+")
+# The same for ASCII as a table, which is several times quicker.
+_ASCII_FOLDED = bytes(32 if _BREAKS.match(chr(code)) else code for code in range(256)).lower()
 
 
 @cache
@@ -19,9 +21,11 @@ def table(name: str) -> dict[str, Any]:
 
 def fold(text: str) -> str:
     """Lower-case words without accents, with one space between and around them."""
-    text = text.casefold()
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", _LATIN_ACCENTS.sub("", unicodedata.normalize("NFKD", text)))
+    if text.isascii():
+        return f" {' '.join(text.encode().translate(_ASCII_FOLDED).decode().split())} "
+    text = unicodedata.normalize(
+        "NFC", _LATIN_ACCENTS.sub("", unicodedata.normalize("NFKD", text.casefold()))
+    )
     return f" {' '.join(_BREAKS.sub(' ', text).split())} "
 
 
@@ -44,6 +48,14 @@ def wording(kind: str) -> tuple[str, ...]:
     return tuple(patterns(table("wording")[kind]))
 
 
+@cache
+def _ascii_wording(kind: str) -> tuple[str, ...]:
+    return tuple(filter(str.isascii, wording(kind)))
+
+
 def find(kind: str, folded: str) -> str | None:
     """The first term of that list that the folded text holds."""
-    return next((each.strip() for each in wording(kind) if each in folded), None)
+    for each in _ascii_wording(kind) if folded.isascii() else wording(kind):
+        if each in folded:
+            return each.strip()
+    return None

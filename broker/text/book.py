@@ -42,6 +42,7 @@ class Book:
         self.borrowed = tuple(borrowed)
         # The keys that a centre wrote.
         self.own = frozenset(own)
+        self._plain_sentences: dict[str, list[str]] = {}
         self.name = self.best("name")
         self.stop = self.best("style.stop")
         self.space = self.best("style.space")
@@ -63,7 +64,11 @@ class Book:
         return words if ended or not words else words + self.stop
 
     def sentences(self, key: str, **fields: object) -> list[str]:
-        return [self.sentence(form.format_map(fields)) for form in self.phrases[key]]
+        if fields:
+            return [self.sentence(form.format_map(fields)) for form in self.phrases[key]]
+        if key not in self._plain_sentences:
+            self._plain_sentences[key] = [self.sentence(form) for form in self.forms(key)]
+        return self._plain_sentences[key].copy()
 
     def listed(self, names: Sequence[str], *, tersely: bool = False) -> str:
         comma = self.best("style.comma")

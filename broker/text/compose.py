@@ -149,7 +149,7 @@ class _Composer:
         groups = []
         # Fall back to English if none of the terminal's languages has a phrase book.
         for planner in planners or filter(None, [self._planner("en")]):
-            groups.append(self._fitted(planner, terminal, medium))
+            groups.append(self._fitted(planner, terminal, medium, terminal_limit))
         if terminal.combine_languages and medium == "text" and len(groups) > 1:
             plans = [group.plans[0] for group in groups]
             if terminal_limit.fits(render(plans, shortest(plans))):
@@ -161,8 +161,9 @@ class _Composer:
                     groups = [_Fitted(terminal_limit, [each.planners[0] for each in groups], plans, together)]
         return [self._text(name, terminal, medium, *group) for group in groups]
 
-    def _fitted(self, planner: LanguagePlanner, terminal: Terminal, medium: Medium) -> _Fitted:
-        limit = TerminalLimit.of(terminal, medium)
+    def _fitted(
+        self, planner: LanguagePlanner, terminal: Terminal, medium: Medium, limit: TerminalLimit
+    ) -> _Fitted:
         plan = planner.plan(terminal.elements, limit, spoken=medium == "audio")
         [parts] = fit([plan], limit)
         may_stretch = (
@@ -248,7 +249,7 @@ def _with_marker(plan: Plan, forms: list[str]) -> Plan:
     return Plan(
         plan.space,
         plan.shortest | {"kind": min(forms, key=len)},
-        [*plan.steps, Choice(Rank.KIND, "kind", forms)],
+        [*plan.ranked_steps, Choice(Rank.KIND, "kind", forms)],
         plan.best,
     )
 

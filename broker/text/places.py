@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import takewhile
 
 from broker.geo.places import gazetteer
 from broker.geo.places.coasts import coast_of
@@ -80,7 +79,10 @@ class PlaceForms:
 
     def essential(self) -> Iterator[str]:
         """Short wordings of the area, which get room before the time and the amount."""
-        yield from takewhile(lambda form: len(form) <= _SHORT_LIST_CHARACTERS, self.whole())
+        for form in self.whole():
+            if len(form) > _SHORT_LIST_CHARACTERS:
+                break
+            yield form
         yield from sorted(self._vague[: -len(self._book.phrases["place.unnamed"])], key=len)[:2]
 
     def whole(self) -> Iterator[str]:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from enum import IntEnum, auto
+from functools import cached_property
+from typing import NamedTuple
 
 from broker.base.notes import Note
 from broker.profile.model import Profile
@@ -10,7 +12,7 @@ from broker.profile.terminals import Element
 from broker.profile.warning import SOON, HazardWarning, Wording
 from broker.text import fact_forms, required_parts
 from broker.text.book import Book, find_book, need_book
-from broker.text.fitting import Choice, Plan, Run, Step, Swap
+from broker.text.fitting import Choice, Parts, Plan, Run, Step, Swap
 from broker.text.issuer import OwnWords, keeps_people_away, own_words, wording_for
 from broker.text.places import AreaNaming, PlaceForms
 from broker.text.sentences import one_line
@@ -22,7 +24,7 @@ _SHORT_INSTRUCTION_CHARACTERS = 100
 _SHORT_SOURCE_CHARACTERS = 50
 # The issuer's own instruction may stand in place of these, which say no more than "listen".
 _GENERAL_ACTIONS = ("monitor", "follow-instructions")
-_FACT_ELEMENTS = ("onset", "expires", "instruction", "sender", "senderName")
+_FACT_ELEMENTS = frozenset(["onset", "expires", "instruction", "sender", "senderName"])
 _MESSAGE_TYPES = {"alert": "Alert", "update": "Update", "cancel": "Cancel", "all-clear": "AllClear"}
 
 
@@ -63,6 +65,14 @@ class Rank(IntEnum):
 
 
 RankedForms = dict[str, tuple[Rank, list[str]]]
+
+
+class _Required(NamedTuple):
+    """The parts that every text has, their shortest forms, and the steps that all terminals share."""
+
+    forms: RankedForms
+    shortest: Parts
+    steps: list[Step]
 
 
 class LanguagePlanner:
@@ -112,6 +122,7 @@ class LanguagePlanner:
         self._plans: dict[object, Plan] = {}
         self._time_forms: dict[tuple[str, bool], list[str]] = {}
         self._facts: dict[object, RankedForms] = {}
+        self._required_by_unit: dict[bool, _Required] = {}
 
     def plan(
         self, elements: Sequence[Element], terminal_limit: TerminalLimit, *, spoken: bool = False
@@ -132,7 +143,7 @@ class LanguagePlanner:
 
     def facts(self, elements: Sequence[Element], spoken: bool) -> RankedForms:
         """The time, the amount, the source and the other facts, by part. An ending has only a source."""
-        key = (spoken, *(each in elements for each in _FACT_ELEMENTS))
+        key = (spoken, _FACT_ELEMENTS.intersection(elements))
         if key not in self._facts:
             found = {} if self.occasion in required_parts.ENDINGS else self._live_facts(elements, spoken)
             if senders := self._senders(elements, spoken):
@@ -170,9 +181,7 @@ class LanguagePlanner:
         # Stable, so facts of one rank keep the order above; but the end of the warning gives way to them.
         return dict(sorted(found.items(), key=lambda each: each[0] == "expires"))
 
-    def _essentials(
-        self, elements: Sequence[Element], spoken: bool, facts: RankedForms, in_bytes: bool
-    ) -> Plan:
+    def _required(self, in_bytes: bool) -> _Required:
         book, warning, occasion = self.book, self.warning, self.occasion
         names = book.phrases[f"hazard.{warning.hazard}"]
         priority_part, priorities = required_parts.priority_forms(book, occasion, warning.priority)
@@ -193,18 +202,28 @@ class LanguagePlanner:
         size = size_function(in_bytes)
         shortest = {part: min(forms, key=size) for part, (_, forms) in required.items()}
         steps: list[Step] = []
-        best = {}
         # Terminals are checked to hold the usual phrases, so those stand until the finer ones fit.
         variants = required_parts.hazard_forms(book, occasion, self._variant)
         for part, finer in (("action", self._advice), ("hazard", variants)):
             if finer:
                 steps.append(Choice(Rank.OWN_PHRASE, part, [min(finer, key=size)]))
                 required[part] = (required[part][0], finer)
-        names = self._variant or names
         if self._cautioned:
             # Terminals are checked to hold an ending with its usual action, which is shorter.
             steps.append(Choice(Rank.CAUTION, "action", [shortest["action"]]))
             shortest["action"] = ""
+        return _Required(required, shortest, steps)
+
+    def _essentials(
+        self, elements: Sequence[Element], spoken: bool, facts: RankedForms, in_bytes: bool
+    ) -> Plan:
+        book, warning, occasion = self.book, self.warning, self.occasion
+        if in_bytes not in self._required_by_unit:
+            self._required_by_unit[in_bytes] = self._required(in_bytes)
+        shared = self._required_by_unit[in_bytes]
+        required, shortest, steps = shared.forms.copy(), shared.shortest.copy(), shared.steps.copy()
+        names = self._variant or book.phrases[f"hazard.{warning.hazard}"]
+        best = {}
         if events := required_parts.hazard_forms(book, occasion, self._event_names(names, elements, spoken)):
             rank = required["hazard"][0]
             if warning.hazard == "other":
@@ -236,7 +255,7 @@ class LanguagePlanner:
             steps.append(Run(rank, "instruction", self.instruction))
         steps += [Choice(rank, part, forms) for part, (rank, forms) in required.items() if forms[0]]
         if not spoken and occasion != "lifted":
-            shortest["codes"] = required_parts.code_line(self._codes(), elements)
+            shortest["codes"] = required_parts.code_line(self._codes, elements)
         return Plan(book.space, shortest, steps, best)
 
     def _event_names(self, names: Sequence[str], elements: Sequence[Element], spoken: bool) -> list[str]:
@@ -260,6 +279,7 @@ class LanguagePlanner:
             return [event]
         return [book.best("style.aside", main=names[-1], aside=event)]
 
+    @cached_property
     def _codes(self) -> dict[Element, str]:
         warning = self.warning
         return {
@@ -295,11 +315,13 @@ class LanguagePlanner:
             steps.append(Choice(Rank.CLOSING, "repeat", [book.space.join(filter(None, again))]))
         return steps
 
+    @cached_property
+    def _source_names(self) -> list[str]:
+        name = self.own.sender_name or self.foreign.sender_name
+        return fact_forms.source_names(name, self.warning, self.language, self._profile)
+
     def _senders(self, elements: Sequence[Element], spoken: bool) -> list[str]:
-        names = []
-        if "senderName" in elements:
-            name = self.own.sender_name or self.foreign.sender_name
-            names = fact_forms.source_names(name, self.warning, self.language, self._profile)
+        names = self._source_names if "senderName" in elements else []
         if "sender" in elements and not spoken and (address := one_line(self.warning.sender)):
             both = [
                 self.book.best("style.aside", main=each, aside=address)

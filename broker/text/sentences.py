@@ -25,6 +25,7 @@ _PLACEHOLDER = (
     r"|[\[<](?i:(?:insert|enter) [^\[\]<>]{1,40}|areas?|date|time|number|location|name|place)[\]>]"
     r"|(?<![\w/=.-])[A-Z]{3,20}(?:_[A-Z]{2,20}){1,3}\b"
 )
+_PLACEHOLDER_SIGN = re.compile(r"[{\[<@_]")
 # Sahana's are bare capitals, which stand out only among small letters.
 _BARE_PLACEHOLDER = r"(?<![A-Z] )\b(?:AREAS|DATE|NUMBER)\b(?! [A-Z]{2}| ?[:\d]|\.\.)"
 _NOTHING = frozenset(["", "n/a", "na", "none", "null", "nil", "unknown", "undefined", "tbd"])
@@ -63,9 +64,7 @@ def split_sentences(text: str) -> list[str]:
 
 
 def has_placeholder(sentence: str) -> bool:
-    if any(sign in sentence for sign in ("{", "[", "<", "@", "_", "XXX")) and re.search(
-        _PLACEHOLDER, sentence
-    ):
+    if (_PLACEHOLDER_SIGN.search(sentence) or "XXX" in sentence) and re.search(_PLACEHOLDER, sentence):
         return True
     if "AREAS" in sentence or "DATE" in sentence or "NUMBER" in sentence:
         stands_out = not sentence.isupper() or " " not in sentence

@@ -59,7 +59,9 @@ class TerminalLimit(Struct, frozen=True):
         """`text` transliterated to the terminal's character set, or None if that cannot be done."""
         if self.charset == "unicode" and self.unit in ("characters", "bytes"):
             return text
-        if sms.is_gsm(text) and self.charset in ("unicode", "gsm-7"):
+        if self.charset in ("unicode", "gsm-7") and sms.is_gsm(text):
+            return text
+        if self.charset == "unicode" and not _LOOK_ALIKE.search(text):
             return text
         plain = _LOOK_ALIKE.sub(lambda found: found[0].translate(_LOOK_ALIKES), text)
         if self.charset == "unicode":
@@ -85,7 +87,7 @@ class TerminalLimit(Struct, frozen=True):
     def fits(self, text: str) -> bool:
         if self.limit is not None and len(text) > self.limit * _UNIT_CHARACTERS[self.unit]:
             return False
-        if self.charset == "unicode" and self.limit is None:
+        if self.charset == "unicode" and (self.limit is None or self.unit == "characters"):
             return True
         spelt = self.spell(text)
         return spelt is not None and (self.limit is None or self.length(spelt) <= self.limit)

@@ -54,8 +54,13 @@ def _place(record: Record, code: str, records: dict[str, Record]) -> Place:
 
 def divisions(country: str) -> tuple[Place, ...]:
     """The smallest divisions held: Sri Lanka's districts. Groups of them are their `parent`s."""
+    return _divisions(country.upper()) if places(country) else ()
+
+
+@cache
+def _divisions(code: str) -> tuple[Place, ...]:
     return tuple(
-        place for place in places(country).values() if place.kind != "country" and not _record(place).is_group
+        each for each in _places(code).values() if each.kind != "country" and not _record(each).is_group
     )
 
 
