@@ -4,6 +4,8 @@ from broker.bulletin.measures import amount_of
 from broker.bulletin.reading import BulletinReading, as_text
 from broker.cap.model import Info, NamedValue
 
+# What the bulletin was read as, in an alert whose hazard a monitor has changed.
+HAZARD_READ = "BulletinHazard"
 _MEASURES = {
     "magnitude": ("Magnitude", ""),
     "depth_km": ("Depth", " km"),

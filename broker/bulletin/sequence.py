@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from difflib import SequenceMatcher
 
 from broker.base.notes import Note
-from broker.bulletin.parameters import parameter
+from broker.bulletin.parameters import HAZARD_READ, parameter
 from broker.bulletin.patterns import pattern
 from broker.bulletin.places import code_of
 from broker.bulletin.reading import BulletinReading
@@ -57,7 +57,9 @@ def find_earlier(
 
 
 def _same_event(reading: BulletinReading, info: Info, profile: Profile, by_level: bool) -> bool:
-    hazards = {reading.hazard.value if reading.hazard else None, hazard_of(info, profile).hazard}
+    hazard = reading.hazard.value if reading.hazard else None
+    was_renamed = parameter(info, HAZARD_READ) == hazard
+    hazards = {hazard, hazard if was_renamed else hazard_of(info, profile).hazard}
     if len(hazards) > 1 and hazards != {"earthquake", "tsunami"}:
         return False
     if reading.storm and (name := parameter(info, "StormName")):

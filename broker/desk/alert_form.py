@@ -12,6 +12,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from broker.base.errors import InputError
+from broker.bulletin.parameters import HAZARD_READ, parameter
 from broker.cap.model import Alert, Area, Certainty, Info, NamedValue, Reference, Scope, Severity, Urgency
 from broker.desk import areas
 from broker.profile.areas import AreaResolver
@@ -203,6 +204,15 @@ def named_for(info: Info, hazard: Hazard, profile: Profile) -> Info:
     )
 
 
+def with_hazard(info: Info, old: Hazard | None, new: Hazard, profile: Profile) -> Info:
+    """One from a bulletin keeps what it was read as, so that the next of the series still finds it."""
+    read = parameter(info, HAZARD_READ) or old
+    facts = tuple(each for each in info.parameters if each.name != HAZARD_READ)
+    if read and read != new and any(each.name in ("BulletinNumber", "BulletinIssued") for each in facts):
+        facts += (NamedValue(HAZARD_READ, read),)
+    return named_for(replace(info, parameters=facts), new, profile)
+
+
 def graded(info: Info, priority: Priority, profile: Profile) -> Info:
     row = profile.priorities[priority]
     return replace(info, urgency=row.urgency, severity=row.severity, certainty=row.certainty)
@@ -293,7 +303,7 @@ def _edited_info(info: Info, old: AlertForm, new: AlertForm, profile: Profile) -
     elif (new.hazard, new.action) == (old.hazard, old.action):
         return info
     if new.hazard and new.hazard != old.hazard:
-        info = named_for(info, new.hazard, profile)
+        info = with_hazard(info, old.hazard or None, new.hazard, profile)
     return with_meaning(info, new.hazard or old.hazard or None, priority, new.action or None, profile)
 
 

@@ -189,10 +189,12 @@ def approve(
     cap: bytes,
     two_person: bool,
     approvals: int,
+    overtaken: Sequence[str] = (),
 ) -> None:
     """Once this commits, it goes out whatever fails next.
 
     `cap` is that version with its time of issue. `approvals` counts those made before it was checked.
+    `overtaken` are the keys of the drafts whose place it takes.
     """
     draft = found(connection, key)
     if is_approved(draft, version):
@@ -209,6 +211,9 @@ def approve(
     drafts.change(connection, key, state="approved", approved_by=actor, approved_at=now, cap=cap)
     alone = "ONE PERSON authenticated and approved: the two-person rule is off. " * (signer == actor)
     audit.record(connection, now, actor, "approved", key, alone + _signed(draft, doubts))
+    for earlier in (found(connection, each) for each in overtaken):
+        reason = f"The later “{draft.headline}” went out in its place."
+        discard(connection, now, actor, earlier.key, earlier.version, reason, theirs_too=True)
 
 
 def is_approved(draft: StoredDraft, version: int) -> bool:

@@ -102,18 +102,22 @@ def total(counts: Iterable[PlaceCount]) -> PlaceTotal:
     return PlaceTotal("All", people)
 
 
+def search_words(typed: str) -> str:
+    """A number becomes its digits. The leading zeros of a national one are not in the international."""
+    return (re.sub(r"\D", "", typed).lstrip("0") if _NUMBER.fullmatch(typed) else "") or typed
+
+
 def lookup(
     connection: Connection,
     stored: StoredAlert,
     words: str,
+    contacts: Sequence[str],
     places: Sequence[PlaceCount],
     state: DeliveryState | None,
     after_id: int,
     limit: int,
 ) -> list[StoredDelivery]:
-    # The leading zeros of a national number are not in the international one.
-    digits = re.sub(r"\D", "", words).lstrip("0") if _NUMBER.fullmatch(words) else ""
-    only = [reach.matching(words, digits, keys_of(places)[:_MOST_PLACE_KEYS])] if words else []
+    only = [reach.matching(words, contacts, keys_of(places)[:_MOST_PLACE_KEYS])] if words else []
     return receipts.of_alert(connection, stored.id, *only, state=state, after_id=after_id, limit=limit)
 
 

@@ -16,7 +16,7 @@ from broker.bulletin.sequence import LONGEST_GAP
 from broker.cap.chains import may_share_chain
 from broker.cap.model import Alert, Reference, Status, is_drill
 from broker.cap.writer import write_alert
-from broker.desk import approval, checks, new_drafts, series
+from broker.desk import approval, checks, links, new_drafts, series
 from broker.desk.alert_form import NO_EVENT, AlertForm, edited, form_of
 from broker.desk.approval import Content, Start
 from broker.desk.bulletins import BulletinCache
@@ -106,8 +106,11 @@ class Desk:
         origin, now = f"bulletin {key}", self.daemon.now()
         if started := await self._database.read(drafts.started_from, origin):
             return started
+        # Drafts first, so that one which is sent meanwhile is still seen.
+        unsent = await self._database.read(links.unsent_alerts, now)
         recent = await self._database.read(_recent_own, now)
-        earlier = await asyncio.to_thread(lambda: [read_alert(each) for each in recent])
+        sent = await asyncio.to_thread(lambda: [read_alert(each) for each in recent])
+        earlier = [*sent, *(e for e in unsent if e.identifier not in {old.identifier for old in sent})]
         proposal, name = await self.bulletins.draft(key, earlier)
         if all(note.code != "attached-cap" for note in proposal.notes):
             proposal = await series.continued(proposal, self.bulletins, self._database, self.profile(name))
@@ -191,13 +194,14 @@ class Desk:
     async def review(self, draft: StoredDraft, alert: Alert, *, convert: bool = True) -> Review:
         setup, now, profile = self.daemon.setup, self.daemon.now(), self.profile(draft.profile)
         grounds = await asyncio.to_thread(grounds_of, alert, profile)
-        around = await self._database.read(surroundings, now, setup, draft.key, alert, grounds)
+        around = await self._database.read(surroundings, now, setup, draft, alert, grounds)
+        alert = around.linked.alert
         result: Result | None = None
         faults = []
         if convert:
             # To the minute, as texts give it, so that one conversion serves several pages.
             minute = now.replace(second=0, microsecond=0)
-            cap = await asyncio.to_thread(self._as_issued, draft, alert, minute)
+            cap = await asyncio.to_thread(self._as_issued, draft, around.linked.as_sent_now, minute)
             try:
                 result = await self._previews.convert(cap, around.earlier, draft.profile, profile, minute)
             except ConversionFault as error:
@@ -252,7 +256,8 @@ class Desk:
         if real == is_drill(alert.status):
             what = "a drill" if real else "a REAL warning"
             raise SignatureRefused(f"this is {what}, and you have not confirmed that", "Nothing was sent.")
-        now = self.daemon.now()
+        now, situation = self.daemon.now(), review.context.situation
+        linked = links.Linked(review.context.alert, situation.ahead)
         await self._database.write(
             approval.approve,
             now,
@@ -260,9 +265,10 @@ class Desk:
             key,
             version,
             [each.text for each in review.doubts],
-            cap=await asyncio.to_thread(self._as_issued, draft, alert, now),
+            cap=await asyncio.to_thread(self._as_issued, draft, linked.as_sent_now, now),
             two_person=self.daemon.setup.config.console.two_person,
-            approvals=review.context.situation.approvals,
+            approvals=situation.approvals,
+            overtaken=[each.key for each in situation.ahead.values()],
         )
 
     async def _accepted(

@@ -15,16 +15,26 @@ from sqlalchemy import Connection
 from broker.base.notes import Note
 from broker.bulletin.draft import Draft
 from broker.bulletin.levels.infos import LEVEL
-from broker.bulletin.parameters import parameter
+from broker.bulletin.parameters import HAZARD_READ, parameter
 from broker.bulletin.wording import join_names
 from broker.cap.model import Alert, Area, Info
 from broker.cap.reader import read_document
 from broker.cap.repairs import quoted
-from broker.desk.alert_form import AlertForm, Words, areas_in, form_of, graded, parts_of, with_meaning
+from broker.desk import links
+from broker.desk.alert_form import (
+    AlertForm,
+    Words,
+    areas_in,
+    form_of,
+    graded,
+    parts_of,
+    with_hazard,
+    with_meaning,
+)
 from broker.desk.bulletins import BulletinCache
 from broker.profile.blocks import language_of
 from broker.profile.model import Profile
-from broker.profile.vocabulary import ACTION_STRENGTH, PRIORITIES
+from broker.profile.vocabulary import ACTION_STRENGTH, PRIORITIES, Hazard
 from broker.store import drafts, views
 from broker.store.database import Database
 from broker.text.book import find_book
@@ -85,22 +95,29 @@ async def continued(draft: Draft, cache: BulletinCache, database: Database, prof
 def _chain(connection: Connection, alert: Alert) -> list[tuple[Alert, str | None]]:
     """The alerts that it follows, newest first, each with the key of its bulletin."""
     chain: list[tuple[Alert, str | None]] = []
+    unsent = {each.identifier: own for own, each in links.open_from_bulletins(connection)}
     while alert.references and len(chain) < _LONGEST_CHAIN:
-        stored = views.alerts_named(connection, [alert.references[-1].identifier])
+        identifier = alert.references[-1].identifier
+        stored = views.alerts_named(connection, [identifier])
         heads = list(drafts.of_alerts(connection, [each.key for each in stored]).values())
-        sent = drafts.get(connection, heads[0].key) if heads else None
-        if not sent:
+        earlier = drafts.get(connection, heads[0].key) if heads else unsent.get(identifier)
+        if not earlier:
             break
-        alert = read_document(sent.cap).alerts[0]
-        chain.append((alert, sent.bulletin_key))
+        alert = read_document(earlier.cap).alerts[0]
+        chain.append((alert, earlier.bulletin_key))
     return chain
 
 
 def with_corrections(draft: Draft, read: Alert | None, sent: Alert, profile: Profile) -> Draft:
     """`read` is the reader's own draft of the bulletin that became `sent`, or None if people wrote it all."""
+    notes = list[Note]()
+    if (hazard := _corrected_hazard(draft, sent, profile)) and draft.hazard:
+        notes.append(_kept(f"the hazard {hazard}, where the bulletin reads as {draft.hazard}"))
+        draft = replace(draft, alert=_renamed(draft.alert, hazard, profile), hazard=hazard)
+        read = read and _renamed(read, hazard, profile)
+    alert = draft.alert
     if draft.action == "all-clear":
         return draft
-    alert, notes = draft.alert, list[Note]()
     was_read, was_sent = _parts(read, profile) if read else [], _parts(sent, profile)
     as_read = _parts(alert, profile)
     parts = []
@@ -121,6 +138,23 @@ def with_corrections(draft: Draft, read: Alert | None, sent: Alert, profile: Pro
     # The changes name the places that end.
     own = (each for each in draft.notes if each.code != "area-dropped")
     return replace(draft, alert=alert, notes=(*_changes(was_sent, parts), *own, *notes))
+
+
+def _corrected_hazard(draft: Draft, sent: Alert, profile: Profile) -> Hazard | None:
+    """The hazard that people chose last time, if this bulletin reads as the one that they changed."""
+    if not sent.infos or parameter(sent.infos[0], HAZARD_READ) != draft.hazard:
+        return None
+    return form_of(sent, sent.infos[:1], profile).hazard or None
+
+
+def _renamed(alert: Alert, hazard: Hazard, profile: Profile) -> Alert:
+    infos = []
+    for info in alert.infos:
+        form = form_of(alert, [info], profile)
+        new = with_hazard(info, form.hazard or None, hazard, profile)
+        new = replace(new, headline=info.headline.replace(info.event, new.event, 1))
+        infos.append(with_meaning(new, hazard, form.priority or None, form.action or None, profile))
+    return replace(alert, infos=tuple(infos))
 
 
 def _key(area: Area) -> object:

@@ -9,8 +9,9 @@ from sqlalchemy import Connection
 from broker.cap.chains import matches, may_share_chain, standing
 from broker.cap.model import Alert, is_drill
 from broker.cap.reader import read_document
-from broker.desk import ground
+from broker.desk import ground, links
 from broker.desk.ground import Ground, GroundChange
+from broker.desk.links import Linked
 from broker.profile.model import Profile
 from broker.service.config.model import CONSOLE, SELF_TEST
 from broker.service.config.setup import Setup
@@ -26,6 +27,7 @@ _MOST_COMPARED = 30
 class Surroundings(Struct, frozen=True, kw_only=True):
     """What the store holds that bears on a draft."""
 
+    linked: Linked
     cited: list[StoredAlert]
     # The CAP of their chains, oldest first, which its conversion needs.
     earlier: list[bytes]
@@ -49,6 +51,8 @@ class Situation(Struct, frozen=True, kw_only=True):
     # Warnings of its hazard on its ground that it would leave standing, and those about to be sent.
     left_standing: Sequence[StoredAlert] = ()
     waiting: Sequence[DraftHead] = ()
+    # By their alerts' identifiers, the drafts that it follows. They are discarded if it is approved first.
+    ahead: dict[str, DraftHead] = {}
     # For a drill: the real warnings on its ground.
     real: Sequence[StoredAlert] = ()
     approvals: int = 0
@@ -60,7 +64,12 @@ def read_alert(cap: bytes, profile: Profile | None = None) -> Alert:
 
 
 def surroundings(
-    connection: Connection, now: datetime, setup: Setup, key: str, alert: Alert, grounds: Sequence[Ground]
+    connection: Connection,
+    now: datetime,
+    setup: Setup,
+    draft: StoredDraft,
+    alert: Alert,
+    grounds: Sequence[Ground],
 ) -> Surroundings:
     def chain(stored: StoredAlert) -> list[bytes]:
         found = transitions.chain_of(connection, setup, stored)
@@ -68,10 +77,12 @@ def surroundings(
 
     # In the order of a draft's way, so that one which moves on meanwhile is still seen.
     approvals = drafts.count_approved(connection)
+    linked = links.linked(connection, draft, alert)
+    alert, own = linked.alert, {draft.key, *(each.key for each in linked.ahead.values())}
     signed = [
         drafts.get(connection, each.key)
         for each in drafts.in_states(connection, ("authenticated", "approved"))[:_MOST_COMPARED]
-        if each.key != key and may_share_chain(each.status, alert.status)
+        if each.key not in own and may_share_chain(each.status, alert.status)
     ]
     references = alert.references[-_MOST_CITED:]
     cited = [
@@ -94,6 +105,7 @@ def surroundings(
         if each.source == CONSOLE or (is_ending and each.source != SELF_TEST)
     ]
     return Surroundings(
+        linked=linked,
         cited=cited,
         earlier=list(dict.fromkeys(cap for old in cited if old.released_at for cap in chain(old))),
         replaced=[(each, chain(each)) for each in latest.values() if _stands(each, now)],
@@ -134,6 +146,7 @@ def situation_of(
             for each in around.signed
             if (each.state == "approved" or each.id < draft.id) and overlaps(each.cap)
         ],
+        ahead=around.linked.ahead,
         real=[each for each, cap in around.real if overlaps(cap, any_hazard=True)],
         approvals=around.approvals,
     )

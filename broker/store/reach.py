@@ -83,11 +83,18 @@ def unreached(
     ]
 
 
-def matching(words: str, digits: str, place_keys: Collection[str]) -> sa.ColumnElement[bool]:
-    """The deliveries to a name, a number or address, or one of these places."""
+def recipients_among(connection: Connection, alert_id: int, contacts: Collection[str]) -> set[str]:
+    """Those of them for whom the alert has a delivery."""
+    query = sa.select(_d.recipient).where(unindexed(_d.alert_id) == alert_id, _d.recipient.in_(contacts))
+    return set(connection.scalars(query))
+
+
+def matching(words: str, contacts: Collection[str], place_keys: Collection[str]) -> sa.ColumnElement[bool]:
+    """The deliveries to a name, a number or address, or one of these contacts or places."""
     tests = [
         LABEL.icontains(words, autoescape=True),
-        _d.recipient.icontains(digits or words, autoescape=True),
+        _d.recipient.icontains(words, autoescape=True),
+        _d.recipient.in_(contacts),
     ]
     return sa.or_(*tests, *([_p.places.in_(place_keys)] if place_keys else []))
 

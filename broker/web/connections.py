@@ -10,6 +10,7 @@ import resource
 import socket
 import ssl
 import time
+from collections import OrderedDict
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -34,6 +35,8 @@ class _Connection:
         self.active_at = time.monotonic()
 
     def drop(self) -> None:
+        if self.socket.fileno() < 0:
+            return
         if self.transport:
             self.transport.abort()
         else:
@@ -49,7 +52,7 @@ class Connections:
         self._most = _MOST_ANONYMOUS if allowed < 0 else min(allowed // 2, _MOST_ANONYMOUS)
         # By file descriptor. The anonymous ones are in the order of their last activity.
         self._all: dict[int, _Connection] = {}
-        self._anonymous: dict[int, _Connection] = {}
+        self._anonymous: OrderedDict[int, _Connection] = OrderedDict()
         self._tasks: set[asyncio.Task[None]] = set()
 
     async def listen(
@@ -86,8 +89,7 @@ class Connections:
                     continue
                 self._all[accepted.fileno()] = connection = _Connection(accepted)
                 self.note(accepted.fileno(), is_known=False)
-                if len(self._anonymous) > self._most:
-                    self._drop_oldest_if(lambda _: len(self._anonymous) > self._most)
+                self._drop_oldest_if(lambda _: len(self._anonymous) > self._most)
                 self._tasks.add(task := asyncio.create_task(self._serve(connection, handler, tls)))
                 task.add_done_callback(self._tasks.discard)
                 # Lets the dropped ones close, and the others' requests run.
@@ -107,13 +109,15 @@ class Connections:
     async def _drop_quiet(self) -> None:
         while True:
             await asyncio.sleep(_SWEEP_SECONDS)
-            self._all = {number: each for number, each in self._all.items() if each.socket.fileno() == number}
+            for closed in [number for number, each in self._all.items() if each.socket.fileno() != number]:
+                del self._all[closed]
+                self._anonymous.pop(closed, None)
             self._drop_oldest_if(lambda oldest: time.monotonic() - oldest.active_at > QUIET_SECONDS)
 
     def _drop_oldest_if(self, must_go: Callable[[_Connection], bool]) -> None:
-        self._anonymous = {n: each for n, each in self._anonymous.items() if each.socket.fileno() == n}
-        while self._anonymous and must_go(self._anonymous[oldest := next(iter(self._anonymous))]):
-            self._anonymous.pop(oldest).drop()
+        """A closed one counts until the next sweep, or until its descriptor is used again."""
+        while self._anonymous and must_go(next(iter(self._anonymous.values()))):
+            self._anonymous.popitem(last=False)[1].drop()
 
 
 CONNECTIONS = web.AppKey("connections", Connections)

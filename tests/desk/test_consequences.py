@@ -39,7 +39,6 @@ name = "qzss"
 kind = "qzss-spool"
 path = "qzss"
 """
-LATER = WARNING.replace("No. 1", "No. 2").replace("9.15", "9.25")
 
 
 @pytest.fixture
@@ -218,10 +217,10 @@ def test_a_pack_s_outlines_do_not_make_the_neighbours_look_dropped_or_warned(lk_
     assert names == {"Kandy": False, "Doluwa": True}
 
 
-async def test_a_second_advice_opened_before_the_first_went_out_is_not_sent_beside_it_unawares(centre):
+async def test_a_second_alert_written_before_the_first_went_out_is_not_sent_beside_it_unawares(centre):
     duty1, chief1 = await centre.person("duty1"), await centre.person("chief1")
-    first = await duty1.authenticate(await duty1.paste(WARNING))
-    second = await duty1.paste(LATER)
+    first = await duty1.authenticate(await duty1.write())
+    second = await duty1.write(headline__en="Another flash flood")
     assert "has not gone out yet" in " ".join(await duty1.findings(second))
     review = await chief1.open((await duty1.authenticate(second)).path)
     await chief1.approve(first.key)

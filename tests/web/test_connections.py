@@ -54,3 +54,29 @@ async def test_only_anonymous_connections_are_dropped_for_being_quiet(monkeypatc
         writer.close()
     await app[CONNECTIONS].close()
     await runner.cleanup()
+
+
+async def test_a_full_table_drops_the_longest_quiet_and_closed_connections_take_no_room(monkeypatch):
+    async def connect():
+        reader, writer = await asyncio.open_connection("127.0.0.1", port)
+        writer.write(b"GET / HTTP/1.1\r\nHost: x\r\n\r\n")
+        await reader.readuntil(b"404: Not Found")
+        return reader, writer
+
+    monkeypatch.setattr(connections, "_MOST_ANONYMOUS", 5)
+    table, port = Connections(), free_port()
+    await (runner := web.AppRunner(web.Application())).setup()
+    await table.listen(runner.server, "127.0.0.1", port, None)
+    streams = [await connect()]
+    for _ in range(20):
+        (await connect())[1].close()
+        await until(lambda: len(runner.server.connections) == 1)
+    streams += [await connect() for _ in range(2)]
+    assert not streams[0][0].at_eof()
+    streams += [await connect() for _ in range(3)]
+    assert await asyncio.wait_for(streams[0][0].read(), 30) == b""
+    assert not streams[-1][0].at_eof()
+    for _, writer in streams:
+        writer.close()
+    await table.close()
+    await runner.cleanup()

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from msgspec import Struct, structs
+from numpy.typing import NDArray
 
 from broker.outputs.base import OutboundMessage, Output, OutputConfig, RoutedAlert
 from broker.outputs.endings import standing_beside
@@ -78,7 +79,7 @@ class Audience:
         self.country = country
         self.file = ListFile(path, self.kind, country)
         self._reads_addresses = read_addresses
-        self._channel = channel
+        self.channel = channel
         self._locator = Locator(country)
         self._from_file = cache(lambda: LocatedList(self.file.read(), self._locator, is_logged=True))
         # By an alert's key, those who have not acknowledged it on another output.
@@ -141,17 +142,18 @@ class Audience:
 
     def sample(self, routed_alerts: Iterable[RoutedAlert], most: int) -> tuple[Plan, float]:
         """`plan` for about `most` of the people in these alerts' areas, and how many each stands for."""
-        inside: dict[LocatedList, set[int]] = defaultdict(set)
+        inside: dict[LocatedList, NDArray[np.bool_]] = {}
         for routed in routed_alerts:
             for located in (each.located for each in self._everyone_for(routed).listings):
+                is_inside = inside.setdefault(located, np.zeros(len(located.listed), bool))
                 for each in routed.result.warnings:
-                    inside[located].update(
-                        *(r.tolist() for r in located.rows_reached(each.warning, routed.profile))
-                    )
-        weight, random = max(sum(map(len, inside.values())) / most, 1.0), np.random.default_rng(0)
-        contacts: list[str] = []
-        for located, rows in inside.items():
-            chosen = random.permutation(np.fromiter(rows, np.intp))[: round(len(rows) / weight)]
+                    for rows in located.rows_reached(each.warning, routed.profile):
+                        is_inside[rows] = True
+        weight = max(sum(int(each.sum()) for each in inside.values()) / most, 1.0)
+        random, contacts = np.random.default_rng(0), list[str]()
+        for located, is_inside in inside.items():
+            rows = np.flatnonzero(is_inside)
+            chosen = random.permutation(rows)[: round(len(rows) / weight)]
             contacts += located.listed.contacts(chosen)
 
         def plan(routed: RoutedAlert, earlier: Sequence[OutboundMessage]) -> list[OutboundMessage]:
@@ -190,7 +192,7 @@ class Audience:
         return Everyone((Listing(located, everyone.stopped),), everyone.stopped)
 
     def _batches(self, everyone: Everyone, routed: RoutedAlert, told: Sequence[str]) -> Iterator[Batch]:
-        composed = RecipientTexts(routed, self._channel)
+        composed = RecipientTexts(routed, self.channel)
 
         def batches(contacts: Iterator[str], turn: int | None) -> Iterator[Batch]:
             while some := list(dict.fromkeys(islice(contacts, BATCH_SIZE))):
@@ -230,7 +232,7 @@ class Audience:
         """With a `turn`, only that warning's messages, and the endings of those who get no later one."""
         # A reload may have given this output's name to another kind.
         had = [(outbound, RecipientText.of(outbound)) for outbound in earlier if "to" in outbound.payload]
-        texts = RecipientTexts(routed, self._channel, had)
+        texts = RecipientTexts(routed, self.channel, had)
         if composed:
             texts.share_texts(composed)
         before: dict[Recipient, dict[Hazard, None]] = defaultdict(dict)
@@ -303,7 +305,7 @@ class Audience:
         unserved = {
             name.lower()
             for name, terminal in routed.profile.terminals.items()
-            if self._channel == "voice" and "audio" not in terminal.media
+            if self.channel == "voice" and "audio" not in terminal.media
         }
         turns = []
         for index, warning in _in_turn(texts):

@@ -1,5 +1,6 @@
 """A recipient list packed into arrays, so that a million rows take about 100 MB and load at once."""
 
+import re
 import zlib
 from array import array
 from collections.abc import Collection, Iterable, Iterator
@@ -14,6 +15,7 @@ from broker.outputs.recipients.lists import Recipient
 
 Rows = NDArray[np.intp]
 
+_ROWS_SEARCHED_AT_ONCE = 10_000
 _ENCODER = msgspec.msgpack.Encoder()
 _Row: Any = msgspec.defstruct("_Row", [(f.name, f.type) for f in structs.fields(Recipient)], array_like=True)
 _ROW = msgspec.msgpack.Decoder(_Row)
@@ -109,6 +111,22 @@ class PackedList:
         """Every row that is in one of these groups, in the list's order."""
         found = [self.members[each] for each in groups if each in self.members]
         return np.unique(np.concatenate([np.empty(0, np.intp), *found]))
+
+    def search(self, words: str) -> Iterator[Recipient]:
+        """Those whose contact, place, or name and smallest place hold these words, in either case."""
+        wanted = words.lower()
+        # Bytes change case only in ASCII, and a comma may stand between two fields.
+        pieces = "".join(c if c.isascii() or c == c.upper() else "," for c in wanted).split(",")
+        needle = max(map(str.strip, pieces), key=len).encode(errors="replace")
+        for first in range(0, len(self), _ROWS_SEARCHED_AT_ONCE):
+            offsets = self._offsets[first : first + _ROWS_SEARCHED_AT_ONCE + 1]
+            block = bytes(self._rows[offsets[0] : offsets[-1]]).lower()
+            hits = [each.start() for each in re.finditer(re.escape(needle), block)]
+            rows = np.unique((offsets[:-1] - offsets[0]).searchsorted(hits, "right") - 1)
+            for row in self.recipients(first + rows):
+                texts = (row.contact, ", ".join((row.name, *row.places[:1])), *row.places)
+                if any(wanted in each.lower() for each in texts):
+                    yield row
 
     def _slices(self, rows: Rows) -> Iterator[memoryview]:
         for start, end in zip(self._offsets[rows].tolist(), self._offsets[rows + 1].tolist(), strict=True):

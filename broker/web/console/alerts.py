@@ -9,7 +9,7 @@ from broker.base.errors import InputError
 from broker.base.spreadsheet import Cell, write_csv
 from broker.bulletin.parameters import parameter
 from broker.cap.model import Alert, is_drill
-from broker.desk import coverage, history, reliability
+from broker.desk import coverage, history, reliability, unsent
 from broker.desk.alert_form import local_time, read_time
 from broker.desk.new_drafts import FollowUp
 from broker.desk.situation import read_alert
@@ -40,7 +40,12 @@ async def alert_page(ctx: PageContext) -> web.Response:
     totals = await ctx.console.counts.totals(stored)
     counts = totals.by_place
     found = await ctx.in_thread(lambda: coverage.in_place(counts, words)) if words else counts
-    rows = await ctx.read(coverage.lookup, stored, words, found, state or None, after_id, _MESSAGES_SHOWN + 1)
+    wanted, listed = coverage.search_words(words), unsent.Listed()
+    if words and stored.released_at:
+        listed = await unsent.listed_under(ctx.daemon, stored, values["profile"], wanted)
+    rows = await ctx.read(
+        coverage.lookup, stored, wanted, listed.told, found, state or None, after_id, _MESSAGES_SHOWN + 1
+    )
     values |= await ctx.read(history.alert_timeline, stored, values["draft"], totals)
 
     def by_place() -> dict[str, Any]:
@@ -58,6 +63,7 @@ async def alert_page(ctx: PageContext) -> web.Response:
         }
 
     values |= await ctx.in_thread(by_place) | {"missed": await _missed(ctx), "words": words, "state": state}
+    values |= {"listed": listed, "most_read": unsent.MOST_READ}
     failing = (await ctx.console.overview.current()).failing
     values["failing_outputs"] = [e.name for e in failing if e.part == "output" and e.name in totals.by_output]
     return await ctx.page("alert.html", rows=rows, most=ROWS_SHOWN, most_rows=_MESSAGES_SHOWN, **values)

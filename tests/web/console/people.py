@@ -3,6 +3,7 @@
 import hashlib
 import json
 from contextlib import AsyncExitStack
+from datetime import UTC, datetime
 from functools import cache
 from typing import NamedTuple
 from urllib.parse import urljoin
@@ -13,6 +14,7 @@ import lxml.html
 from broker.desk import account_admin
 from broker.desk.situation import read_alert
 from broker.store import accounts, alerts, audit
+from broker.store.database import Database, database_url
 from tests.servers.daemon import ACCESS, LocalDaemon
 from tests.support import ROOT
 
@@ -53,6 +55,12 @@ def hire(connection, now):
     for name, role in STAFF.items():
         account_admin.add(connection, now, "test", name, f"{name.title()} ({role})", role)
         accounts.change(connection, name, password_hash=quick_hash())
+
+
+def hire_into(daemon):
+    database = Database(database_url("sqlite:///broker.db", daemon.folder))
+    database.write_now(hire, datetime.now(UTC))
+    database.close()
 
 
 class Seen(NamedTuple):

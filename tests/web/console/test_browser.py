@@ -8,10 +8,9 @@ from datetime import UTC, datetime
 import pytest
 from playwright.sync_api import expect
 
-from broker.store.database import Database, database_url
 from tests.servers.daemon import ACCESS, DaemonProcess, wait_until
 from tests.support import cap_xml, free_port
-from tests.web.console.people import FOLDER, PASSWORD, WARNING, hire
+from tests.web.console.people import FOLDER, PASSWORD, WARNING, hire_into
 
 expect.set_options(timeout=60_000)
 # Counts the notes that the alarm plays.
@@ -25,12 +24,6 @@ OscillatorNode.prototype.start = new Proxy(OscillatorNode.prototype.start, {
 
 def table(name, /, **keys):
     return f"\n[[{name}]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in keys.items())
-
-
-def hire_into(daemon):
-    database = Database(database_url("sqlite:///broker.db", daemon.folder))
-    database.write_now(hire, datetime.now(UTC))
-    database.close()
 
 
 def sign_in(page, daemon, name):

@@ -1,5 +1,6 @@
 """Was this person, or this village, warned?"""
 
+from broker.service.subscribers.editing import Entry
 from tests.servers.daemon import ACCESS
 from tests.servers.http import HttpServer
 from tests.support import area_xml
@@ -44,7 +45,7 @@ async def test_an_alert_s_page_answers_by_name_number_and_place(tmp_path, store_
                 set(totals(galle)) == {"All", "Hikkaduwa", "උණවටුන"} and "is inside this alert" in galle.text
             )
             kandy = (await duty1.open(page.path, params={"q": "Kandy"})).text
-            assert "is outside this alert" in kandy and "has no message for" in kandy
+            assert "is outside this alert" in kandy and "Outside this alert's area" in kandy
             assert b"Some not reached" in (await duty1.open(f"{page.path}/reach.svg")).body
             viewed = await (await centre.person("watch1")).open(page.path, params={"q": "Harbour"})
             assert "Harbour" not in viewed.text and totals(viewed) == totals(page)
@@ -58,3 +59,43 @@ async def test_an_alert_s_page_answers_by_name_number_and_place(tmp_path, store_
             assert totals(page)["All"] == ["1", "3"]
             [line] = [each for each in page.all("//*[@id='timeline']//li") if "Resent" in each]
             assert "2 that had failed" in line
+
+
+async def test_a_lookup_says_why_someone_was_not_sent_it(tmp_path):
+    rows = "Émile,+447700900006,en,,Galle,,\nGuard,+447700900007,en,,Galle,,\n"
+    (tmp_path / "people.csv").write_text(PEOPLE + rows)
+    (tmp_path / "urgent.csv").write_text("name,phone,district\nNavy,+447700900008,Galle\n")
+    with HttpServer() as gateway:
+        common = {"kind": "sms-http", "url": gateway.url, "scopes": ["Public", "Private"]}
+        sms = table("outputs", name="sms", recipients="people.csv", **common)
+        sms += table("outputs", name="navy", recipients="urgent.csv", hazards=["flood"], **common)
+        async with Centre(tmp_path, ACCESS + sms) as centre:
+            duty1 = await (await centre.staffed()).person("duty1")
+            await centre.daemon.output_runners["sms"].reply("+447700900006", "STOP")
+            galle = area_xml("Galle", None)
+            page = await pushed(centre, "duty1", areas=[galle])
+            editor = centre.daemon.list_editor("sms")
+            await editor.save("+447700900009", [Entry(name="Newcomer", places="Galle")], "duty1")
+            await editor.save("+447700900007", [Entry(name="Watchman", places="Galle")], "duty1")
+
+            async def why(words, alert=page):
+                seen = await duty1.open(alert.path, params={"q": words})
+                return seen.all("//*[@id='unsent-people']//td/p") or seen.all("//*[@id='reach']/p[@role]")
+
+            assert await why("Clinic") == await why("07700 900005") == ["sms Outside this alert's area."]
+            assert await why("mirissa") == ["sms Outside this alert's area."] * 2
+            for words, wanted in [
+                ("émile", "Sent STOP"),
+                ("Navy", "set not to take this warning"),
+                ("Newcomer", "added, moved or came back after it went out"),
+                ("Nobody", "No list has a name, number or place with “Nobody”"),
+            ]:
+                [said] = await why(words)
+                assert wanted in said, words
+            renamed = await duty1.open(page.path, params={"q": "Watchman"})
+            assert renamed.all("//*[@id='rows']//td/b") == ["Guard, Galle"] and await why("Watchman") == []
+
+            partial = await pushed(centre, "duty1", identifier="b", areas=[galle, area_xml("Zzyx", None)])
+            assert "They may be in the rest" in (await why("Clinic", partial))[0]
+            private = await centre.issue(await duty1.write(scope="Private", audience="+447700900001"))
+            assert "Not among those to whom this Private alert" in (await why("School", private))[0]

@@ -14,8 +14,8 @@ from tests.bulletin.documents import writers
 from tests.bulletin.levels.packs import SRI_LANKA, write_profile
 from tests.servers.daemon import ACCESS, DaemonProcess, wait_until
 from tests.support import free_port
-from tests.web.console.people import FOLDER, Centre
-from tests.web.console.test_browser import hire_into, sign_in, table
+from tests.web.console.people import FOLDER, Centre, hire_into
+from tests.web.console.test_browser import sign_in, table
 
 TITLE = [writers.TITLE[0], "Issued at 09:15 on 4 March 2026"]
 ROWS = [writers.HEADINGS, ["Kegalle", "Mawanella and\nAranayake", "", "Ruwanwella,\nMarawella"]]

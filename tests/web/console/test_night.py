@@ -12,8 +12,8 @@ from playwright.sync_api import expect
 from tests.browser import serious_faults, strict_page
 from tests.servers.daemon import ACCESS, DaemonProcess, wait_until
 from tests.support import area_xml, cap_xml, info_xml
-from tests.web.console.people import FOLDER
-from tests.web.console.test_browser import hire_into, sign_in, table
+from tests.web.console.people import FOLDER, hire_into
+from tests.web.console.test_browser import sign_in, table
 
 DESK, PHONE = {"width": 1366, "height": 800}, {"width": 360, "height": 700}
 PEOPLE = """name,phone,language,district
