@@ -1,8 +1,10 @@
-"""How long an alert's page and a lookup take with many deliveries: python -m benchmarks.console [--people N]
+"""The console under load: python -m benchmarks.console [pages|review] [--people N]
 
-A daemon in this process, on SQLite, releases one alert. Its deliveries are then written straight to the
-store: 25 districts of 40 villages, with 1% failed. Each page is fetched over HTTP as a monitor, three times,
-and the median counts. The first row forgets the cached totals before each fetch.
+pages   A daemon in this process, on SQLite, releases one alert. Its deliveries are then written straight to
+        the store: 25 districts of 40 villages, with 1% failed. Each page is fetched over HTTP as a monitor,
+        three times, and the median counts. The first row forgets the cached totals before each fetch.
+review  `ews-broker serve` with the list and gateway of `benchmarks.fanout`. A review is timed from the
+        signature until its page shows the count. Then an urgent alert is pushed while another is counted.
 """
 
 import argparse
@@ -11,19 +13,24 @@ import statistics
 import sys
 import tempfile
 import time
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import numpy as np
 from sqlalchemy import Connection
 
+from benchmarks import fanout
+from benchmarks.daemon import alerts
+from benchmarks.daemon.rig import new_rig
 from broker.desk.areas import pickable
 from broker.desk.coverage import Counts
 from broker.store import dispatches
 from broker.web.console.context import CONSOLE
 from tests.support import cap_xml
-from tests.web.console.people import Centre
+from tests.web.console.people import Centre, Person, Seen, hire_into
 
 TARGET_SECONDS = 1.0
+REVIEW_SECONDS = 3.0
 _BATCH = 10_000
 
 
@@ -44,7 +51,12 @@ def add_people(connection: Connection, now: datetime, alert_id: int, numbers: ra
     dispatches.add_deliveries(connection, alert_id, rows)
 
 
-async def measure(folder: Path, people: int) -> bool:
+async def pages(people: int) -> bool:
+    with tempfile.TemporaryDirectory() as folder:
+        return await _pages(Path(folder), people)
+
+
+async def _pages(folder: Path, people: int) -> bool:
     async with Centre(folder) as centre:
         monitor = await (await centre.staffed()).person("duty1")
         await centre.push(cap_xml())
@@ -77,11 +89,63 @@ async def measure(folder: Path, people: int) -> bool:
         return is_met
 
 
+async def review(people: int) -> bool:
+    def report(name: str, seconds: float, most: float) -> bool:
+        print(f"{name:44} {seconds:5.2f} (at most {most:g})", flush=True)
+        return seconds <= most
+
+    async def counted(name: str, editor: Seen, **changes: str) -> bool:
+        started, cpu = time.monotonic(), rig.cpu_seconds().daemon
+        page = await monitor.send(editor, "/edit", step="authenticate", **changes)
+        if page.path.endswith("/edit"):
+            page = await monitor.send(
+                page, "/edit", step="authenticate", seen=page.tree.xpath("//@data-doubt")
+            )
+        while "Estimated from a sample" not in page.text:
+            assert "are being counted" in page.text, page.text
+            page = await monitor.open(page.path)
+        name += f", {rig.cpu_seconds().daemon - cpu:.2f} s of CPU"
+        return report(name, time.monotonic() - started, REVIEW_SECONDS)
+
+    async def draft(hours: int) -> Seen:
+        end = datetime.now(UTC) + timedelta(hours=6 + hours)
+        editor = await monitor.write(places="LK-52", expires=end.isoformat()[:16])
+        await monitor.findings(editor, places="LK-31")
+        return editor
+
+    async with new_rig() as rig:
+        await fanout.start_with_list(rig, people, "concurrency = 100")
+        hire_into(rig.daemon)
+        monitor = Person(rig.daemon.url)
+        async with monitor.session:
+            await monitor.sign_in("duty1")
+            print(f"{people:,} recipients, all in the area. Seconds on the clock.")
+            met = [await counted("review", await draft(1))]
+            counting = asyncio.create_task(counted("review during an alert", await draft(2)))
+            await asyncio.sleep(0.3)
+            first_ms = await fanout.first_sms_ms(rig, alerts.urgent("urgent", fanout.AREA), "")
+            met.append(report("first SMS during a review", first_ms / 1000, TARGET_SECONDS))
+            await counting
+            [link] = (await monitor.open("/console/log")).tree.xpath("//td/a/@href")
+            editor = await monitor.send(await monitor.open(link), "/follow", kind="update")
+            before = len(rig.texts)
+            await counted("review of its Update", editor, instruction__en="Go to the temple.")
+            times = [each.at for each in rig.texts[before:]]
+            met.append(report("longest pause in the SMS meanwhile", max(np.diff(times)), TARGET_SECONDS))
+            started = time.monotonic()
+            assert "No list has" in (await monitor.open(link, params={"q": "Nobody"})).text
+            report("lookup of someone on no list, meanwhile", time.monotonic() - started, TARGET_SECONDS)
+    return all(met)
+
+
 def main() -> int:
+    parts = {"pages": (pages, 200_000), "review": (review, 1_000_000)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.console", description=__doc__)
-    parser.add_argument("--people", type=int, default=200_000)
-    with tempfile.TemporaryDirectory() as folder:
-        return int(not asyncio.run(measure(Path(folder), parser.parse_args().people)))
+    parser.add_argument("part", nargs="?", choices=parts, default="pages")
+    parser.add_argument("--people", type=int)
+    arguments = parser.parse_args()
+    measure, people = parts[arguments.part]
+    return int(not asyncio.run(measure(arguments.people or people)))
 
 
 if __name__ == "__main__":

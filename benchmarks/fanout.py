@@ -37,15 +37,15 @@ BLOCKED_MS = 500
 REACHED = 590
 TENFOLD_TIMES = 11
 
-_AREA = Area(description="East", circles=(Circle(7.3, 81.6, 30),))
+AREA = Area(description="East", circles=(Circle(7.3, 81.6, 30),))
 _PATIENCE_SECONDS = 3000
 _SPEED_SECONDS = 10
 
 
 async def speed(recipients: int) -> bool:
     async with new_rig() as rig:
-        await _start(rig, min(recipients, 50_000), "concurrency = 100")
-        await rig.push(alerts.urgent("urgent", _AREA))
+        await start_with_list(rig, min(recipients, 50_000), "concurrency = 100")
+        await rig.push(alerts.urgent("urgent", AREA))
         await _expect(lambda: rig.texts)
         before = rig.cpu_seconds().daemon
         await asyncio.sleep(_SPEED_SECONDS)
@@ -58,7 +58,7 @@ async def speed(recipients: int) -> bool:
 
 async def nation(recipients: int) -> bool:
     async with new_rig() as rig:
-        await _start(rig, recipients, "concurrency = 100\ntimeout_seconds = 3600")
+        await start_with_list(rig, recipients, "concurrency = 100\ntimeout_seconds = 3600")
         first_mb, first_cpu = rig.peak_mb.daemon, rig.cpu_seconds().daemon
         print(f"  the first start took {first_cpu:.1f} s of CPU and {first_mb:.0f} MB")
         await _expect(lambda: _number(rig, _IS_LIST_STORED))
@@ -70,12 +70,12 @@ async def nation(recipients: int) -> bool:
         verdicts = [_judge("restart", time.monotonic() - began, START_SECONDS, "s")]
         empty_bytes, before = _store_bytes(rig), rig.cpu_seconds().daemon
 
-        urgent = alerts.urgent("urgent", _AREA)
+        urgent = alerts.urgent("urgent", AREA)
         for what, word, cap in (
-            ("first SMS", "", alerts.advisory("advisory", _AREA)),
+            ("first SMS", "", alerts.advisory("advisory", AREA)),
             ("first SMS of an urgent alert behind it", "Tsunami", urgent),
         ):
-            verdicts.append(_judge(what, await _first_sms_ms(rig, cap, word), FIRST_SMS_MS, "ms"))
+            verdicts.append(_judge(what, await first_sms_ms(rig, cap, word), FIRST_SMS_MS, "ms"))
         rig.sms_seconds, began = _PATIENCE_SECONDS, time.monotonic()
         await _expect(lambda: _number(rig, _IS_PLANNED.format("urgent")))
         seconds, cpu_seconds = time.monotonic() - began, rig.cpu_seconds().daemon - before
@@ -99,11 +99,11 @@ async def tenfold(recipients: int) -> bool:
 
 async def _whole_list_seconds(recipients: int) -> float:
     async with new_rig() as rig:
-        await _start(rig, recipients, "concurrency = 100")
+        await start_with_list(rig, recipients, "concurrency = 100")
         if (rig.folder / "people.csv").stat().st_size >= LONG_BYTES:
             await _expect(lambda: _number(rig, _IS_LIST_STORED))
         rig.sms_seconds, empty_bytes, began = 0, _store_bytes(rig), time.monotonic()
-        await rig.push(alerts.urgent("urgent", _AREA))
+        await rig.push(alerts.urgent("urgent", AREA))
         await _expect(lambda: len(rig.texts) >= recipients)
         seconds, each = rig.texts[-1].at - began, (_store_bytes(rig) - empty_bytes) / recipients
     print(f"  {recipients:,} were sent in {seconds:.1f} s, and take {each:.0f} bytes each in the store")
@@ -113,8 +113,8 @@ async def _whole_list_seconds(recipients: int) -> float:
 async def fairness(_: int) -> bool:
     people, texts = 600, 620
     async with new_rig() as rig:
-        await _start(rig, people, "concurrency = 10\nrate_per_second = 50")
-        for cap in alerts.chain(_AREA, "last", 100):
+        await start_with_list(rig, people, "concurrency = 10\nrate_per_second = 50")
+        for cap in alerts.chain(AREA, "last", 100):
             await rig.push(cap)
             if await until(lambda: len(rig.texts) >= texts, 3):
                 break
@@ -130,7 +130,7 @@ _IS_PLANNED = (
 )
 
 
-async def _start(rig: Rig, recipients: int, keys: str) -> None:
+async def start_with_list(rig: Rig, recipients: int, keys: str) -> None:
     with (rig.folder / "people.csv").open("w") as file:
         file.write("name,phone,language,district,lat,lon\n")
         for n in range(recipients):
@@ -143,7 +143,7 @@ async def _start(rig: Rig, recipients: int, keys: str) -> None:
         await _expect(lambda: "its recipients are ready" in rig.daemon.log)
 
 
-async def _first_sms_ms(rig: Rig, cap: alerts.Cap, word: str) -> float:
+async def first_sms_ms(rig: Rig, cap: alerts.Cap, word: str) -> float:
     seen, began = len(rig.texts), time.monotonic()
     await rig.push(cap)
 

@@ -80,7 +80,7 @@ async def test_the_review_counts_what_then_goes_out(gateway):
     assert (
         "Added 1 person: Clinic, Kandy" in review.text and "Dropped 1 person: Harbour, Matara" in review.text
     )
-    assert "2 people have these facts already" in review.text
+    assert "2 people will be sent nothing" in review.text
     assert review.all("//*[@id='updates']//del")[0] == "Matara"
     assert "Clinic" not in (await (await centre.person("watch1")).open(review.path)).text
     await (await centre.person("chief1")).approve(editor.key)

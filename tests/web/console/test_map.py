@@ -8,8 +8,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.servers.daemon import ACCESS, DaemonProcess, wait_until
-from tests.web.console.people import FOLDER, WARNING
-from tests.web.console.test_browser import hire_into, paste, sign_in
+from tests.web.console.people import FOLDER, WARNING, hire_into
+from tests.web.console.test_browser import paste, sign_in
 
 
 @pytest.fixture

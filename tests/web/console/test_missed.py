@@ -5,7 +5,8 @@ from playwright.sync_api import expect
 from tests.servers.daemon import ACCESS, DaemonProcess, wait_until
 from tests.servers.http import HttpServer
 from tests.service.support import fresh
-from tests.web.console.test_browser import EAR, hire_into, sign_in, table
+from tests.web.console.people import hire_into
+from tests.web.console.test_browser import EAR, sign_in, table
 
 PEOPLE = """name,phone,language,district
 Temple office,+447700900001,si,Ampara
