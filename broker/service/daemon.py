@@ -27,13 +27,13 @@ from broker.sources.base import SourceConfig, Unavailable
 from broker.store import audit
 from broker.store.database import StoreUnavailable
 from broker.store.missed import Outputs, stranded
+from broker.store.outbox import ROWS_AT_ONCE
 from broker.store.records import StoredAlert
 
 log = logging.getLogger(__name__)
 
 # Between the first polls of one feed and the next, so that hundreds do not all open at once.
 _STAGGER_SECONDS = 0.1
-_RESENT_AT_ONCE = 2000
 
 
 class Daemon:
@@ -160,19 +160,20 @@ class Daemon:
 
     async def resend_failed(self, key: str, delivery_keys: list[str], actor: str) -> None:
         """In batches, so that no other writer waits long."""
-        for start in range(0, len(delivery_keys), _RESENT_AT_ONCE):
-            batch, total = delivery_keys[start : start + _RESENT_AT_ONCE], 0 if start else len(delivery_keys)
+        for start in range(0, len(delivery_keys), ROWS_AT_ONCE):
+            batch, total = delivery_keys[start : start + ROWS_AT_ONCE], 0 if start else len(delivery_keys)
             await self.database.write(missed.resend_many, self.now(), key, batch, actor, total)
             self._wake_outputs()
 
     async def resend_missed(self, key: str, actor: str) -> None:
         """Send an alert again to those whom it has not reached."""
-        await self.database.write(missed.send_again, self.now(), self.outputs, key, actor)
-        self._wake_outputs()
+        decision = await self.database.read(missed.to_send_again, self.now(), self.outputs, key)
+        await self._carry_out(key, actor, decision)
 
     async def accept_missed(self, key: str, actor: str, note: str = "", seen: int | None = None) -> None:
         """Stop reporting those whom an alert has not reached, unless they are now more than `seen`."""
-        await self.database.write(missed.accept, self.now(), self.outputs, key, actor, note, seen)
+        decision = await self.database.read(missed.to_accept, self.now(), self.outputs, key, note, seen)
+        await self._carry_out(key, actor, decision)
 
     def list_editor(self, output: str) -> ListEditor:
         """A reload replaces the list, so do not keep it."""
@@ -183,6 +184,11 @@ class Daemon:
     async def result(self, stored: StoredAlert) -> Result:
         """With shapes, ellipses and texts. Cached; raises ConversionFault for a faulty alert."""
         return await self._converter.result(stored)
+
+    async def _carry_out(self, key: str, actor: str, decision: missed.Decision) -> None:
+        for start in range(0, len(decision.delivery_keys), ROWS_AT_ONCE):
+            await self.database.write(missed.carry_out, self.now(), key, actor, decision, start)
+            self._wake_outputs()
 
     async def _refuse_to_strand(self, setup: Setup) -> None:
         for name, count in (await self.database.read(stranded, self.now(), setup.output_names)).items():

@@ -122,7 +122,8 @@ def _counts(connection: Connection, now: datetime, outputs: missed.Outputs) -> _
         backlog=outbox.backlog(connection, now),
         stranded=missed.stranded(connection, now, outputs.configured),
         needing_person=len({each.id for each in queued}),
-        people_missed=len({contact for each in short for contact in each.contacts}),
+        people_missed=len({contact for each in short for contact in each.contacts})
+        + max((each.unchecked for each in short), default=0),
     )
 
 

@@ -299,9 +299,10 @@ def drop_stale(connection: Connection, now: datetime, ids: Sequence[int] | None 
     return withdrawn + connection.execute(waiting.where(_d.expires <= now).values(state="expired")).rowcount
 
 
-def queue_again(connection: Connection, delivery_id: int) -> None:
-    values = {"state": "waiting", "not_before": None, "detail": None, "peer_id": None}
-    connection.execute(_CHANGE, {"delivery": delivery_id, **values})
+def queue_again(connection: Connection, keys: Collection[str]) -> None:
+    """Those that are being sent are left as they are."""
+    theirs = deliveries.update().where(_d.key.in_(keys), unindexed(_d.state) != "sending")
+    connection.execute(theirs.values(state="waiting", not_before=None, detail=None, peer_id=None))
 
 
 def waiting_by_alert(connection: Connection, now: datetime, output: str) -> dict[str, int]:

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 import sqlalchemy as sa
 
-from broker.store import alerts, dispatches, outbox, receipts, tables, upkeep
+from broker.store import alerts, dispatches, missed, outbox, receipts, tables, upkeep
 from tests.service.support import following
 from tests.store.test_store import LATER, add, claim, keys, queue, states
 from tests.support import SENT, cap_xml
@@ -53,6 +53,19 @@ def test_an_old_long_list_is_removed_a_batch_at_a_time(database, monkeypatch):
     queue(database, kept := add(database, "kept"), "1")
     more = [database.write_now(upkeep.remove_some_deliveries, LATER, [old.family]) for _ in range(3)]
     assert (more, states(database, old), states(database, kept)) == ([True, True, False], [], ["waiting"])
+
+
+@pytest.mark.parametrize(("reached_elsewhere", "counted"), [(0, 20), (9, 11), (19, 1), (20, 0)])
+def test_safety_rule_12_a_long_list_of_the_missed_is_counted_and_never_passed_over(
+    database, monkeypatch, reached_elsewhere, counted
+):
+    monkeypatch.setattr(missed, "_ROWS_AT_ONCE", 3)
+    queue(database, alert := add(database), *MANY[:20], state="failed")
+    queue(database, alert, *MANY[:reached_elsewhere], state="sent", output="backup")
+    outputs = missed.Outputs(configured=("sms", "backup"))
+    assert sum(each.people for each in database.read_now(missed.by_alert, SENT, outputs)) == counted
+    listed = database.read_now(lambda connection: list(missed.of_alert(connection, SENT, outputs, alert)))
+    assert [each.recipient for each in listed] == MANY[reached_elsewhere:20]
 
 
 def test_one_record_takes_sends_retries_and_refusals_together(database):

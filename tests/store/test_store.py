@@ -38,12 +38,11 @@ def add(database, key="a", cap=None, **columns):
     return database.write_now(alerts.add, key, alert, **usual | columns)
 
 
-def queue(database, alert, *recipients, rank=0):
+def queue(database, alert, *recipients, **columns):
     usual = {"alert_id": alert.id, "output": "sms", "part": "", "terminal": "", "label": "", "payload": {}}
-    usual |= {"rank": rank, "state": "waiting", "attempts": 0, "created_at": SENT, "expires": LATER}
-    rows = [
-        usual | dict.fromkeys(("key", "token"), f"{alert.key}-{r}") | {"recipient": r} for r in recipients
-    ]
+    usual |= {"rank": 0, "state": "waiting", "attempts": 0, "created_at": SENT, "expires": LATER} | columns
+    prefix = alert.key + columns.get("output", "")
+    rows = [usual | dict.fromkeys(("key", "token"), f"{prefix}-{r}") | {"recipient": r} for r in recipients]
     return database.write_now(dispatches.add_deliveries, alert.id, rows)
 
 

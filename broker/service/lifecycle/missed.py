@@ -1,7 +1,10 @@
-"""What a person can do about those whom an alert missed. Each step is one transaction of the store."""
+"""What a person can do about those whom an alert missed. A long list is read once and changed in batches."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from datetime import datetime
+from itertools import islice
+from typing import Literal
 
 from msgspec import Struct
 from sqlalchemy import Connection
@@ -22,7 +25,21 @@ class MissedPerson(Struct, frozen=True, kw_only=True):
     can_send_again: bool
 
 
-def people_of(connection: Connection, now: datetime, outputs: Outputs, key: str) -> list[MissedPerson]:
+class Decision(Struct, frozen=True, kw_only=True):
+    """The deliveries that a person's step changes, and its line in the audit trail."""
+
+    delivery_keys: list[str]
+    action: Literal["resent", "missed-accepted"]
+    detail: str
+
+
+def people_of(
+    connection: Connection, now: datetime, outputs: Outputs, key: str, most: int | None = None
+) -> list[MissedPerson]:
+    """`most` limits the deliveries that are read."""
+    people = defaultdict(list)
+    for each in islice(missed.of_alert(connection, now, outputs, transitions.found(connection, key)), most):
+        people[each.contact].append(each)
     return [
         MissedPerson(
             label=theirs[0].label,
@@ -31,32 +48,42 @@ def people_of(connection: Connection, now: datetime, outputs: Outputs, key: str)
             cause="; ".join(dict.fromkeys(_cause(each, now, outputs) for each in theirs)),
             can_send_again=any(_can_send_again(each, now, outputs) for each in theirs),
         )
-        for theirs in missed.of_alert(connection, now, outputs, transitions.found(connection, key).id)
+        for theirs in people.values()
     ]
 
 
-def send_again(connection: Connection, now: datetime, outputs: Outputs, key: str, actor: str) -> None:
-    people = _waiting(connection, now, outputs, key)
-    people = [[each for each in theirs if _can_send_again(each, now, outputs)] for theirs in people]
-    if not any(people):
+def to_send_again(connection: Connection, now: datetime, outputs: Outputs, key: str) -> Decision:
+    keys, people = _waiting(connection, now, outputs, key, lambda each: _can_send_again(each, now, outputs))
+    if not keys:
         raise InputError(
             "none of their messages can be sent again now", "Reach them by other means, and then accept it."
         )
-    for theirs in people:
-        for each in theirs:
-            outbox.queue_again(connection, each.id)
-    audit.record(connection, now, actor, "resent", key, f"to {sum(map(bool, people))} not reached")
+    return Decision(delivery_keys=keys, action="resent", detail=f"to {people} not reached")
 
 
-def accept(
-    connection: Connection, now: datetime, outputs: Outputs, key: str, actor: str, note: str, seen: int | None
-) -> None:
+def to_accept(
+    connection: Connection, now: datetime, outputs: Outputs, key: str, note: str, seen: int | None
+) -> Decision:
     """`seen` is how many the person was shown. Whoever is missed later is reported afresh."""
-    people = _waiting(connection, now, outputs, key)
-    if seen is not None and len(people) > seen:
-        raise InputError(f"{len(people)} are not reached now, and you saw {seen}", "Read the list again.")
-    missed.set_accepted(connection, [each.key for theirs in people for each in theirs], actor)
-    audit.record(connection, now, actor, "missed-accepted", key, f"{len(people)} not reached. {note}".strip())
+    keys, people = _waiting(connection, now, outputs, key, lambda _: True)
+    if seen is not None and people > seen:
+        raise InputError(f"{people} are not reached now, and you saw {seen}", "Read the list again.")
+    return Decision(
+        delivery_keys=keys, action="missed-accepted", detail=f"{people} not reached. {note}".strip()
+    )
+
+
+def carry_out(
+    connection: Connection, now: datetime, key: str, actor: str, decision: Decision, start: int
+) -> None:
+    """The batch that begins at `start`. The first is recorded."""
+    batch = decision.delivery_keys[start : start + outbox.ROWS_AT_ONCE]
+    if decision.action == "resent":
+        outbox.queue_again(connection, batch)
+    else:
+        missed.set_accepted(connection, batch, actor)
+    if not start:
+        audit.record(connection, now, actor, decision.action, key, decision.detail)
 
 
 def resend_one(connection: Connection, now: datetime, delivery_key: str, actor: str) -> None:
@@ -76,10 +103,23 @@ def resend_many(
         audit.record(connection, now, actor, "resent", key, f"{of_total:,} that had failed")
 
 
-def _waiting(connection: Connection, now: datetime, outputs: Outputs, key: str) -> list[list[MissedDelivery]]:
+def _waiting(
+    connection: Connection,
+    now: datetime,
+    outputs: Outputs,
+    key: str,
+    is_wanted: Callable[[MissedDelivery], bool],
+) -> tuple[list[str], int]:
+    """The keys of the missed deliveries that are wanted, and for how many people they are."""
     stored = transitions.found(connection, key)
-    if people := missed.of_alert(connection, now, outputs, stored.id):
-        return people
+    keys, contacts, is_any_missed = [], set(), False
+    for each in missed.of_alert(connection, now, outputs, stored):
+        is_any_missed = True
+        if is_wanted(each):
+            keys.append(each.key)
+            contacts.add(each.contact)
+    if is_any_missed:
+        return keys, len(contacts)
     raise InputError(
         f"nobody waits to be reached by alert {stored.identifier!r}",
         "They were reached or accepted meanwhile, or it is no longer in force.",

@@ -207,7 +207,7 @@ def resend(connection: Connection, now: datetime, delivery_key: str, actor: str)
         )
     if delivery.state == "sending":
         raise InputError("it is being sent now", "Wait for the outcome.")
-    outbox.queue_again(connection, delivery.id)
+    outbox.queue_again(connection, [delivery.key])
     audit.record(connection, now, actor, "resent", delivery.alert_key, f"{delivery.output}: {delivery.key}")
 
 

@@ -18,6 +18,7 @@ from broker.service.lifecycle.missed import MissedPerson, people_of
 from broker.service.queries import (
     DeliveryState,
     StoredAlert,
+    alerts_with_missed_people,
     delivery_times,
     failed_delivery_keys,
     original_cap,
@@ -30,6 +31,7 @@ pages = Pages()
 
 ROWS_SHOWN = 100
 _MESSAGES_SHOWN, _DOTS_DRAWN, _PRINTED = 20, 300, 2000
+_MISSED_READ = 1000
 
 
 @pages.get("/console/alerts/{key}", "viewer")
@@ -62,7 +64,10 @@ async def alert_page(ctx: PageContext) -> web.Response:
             ),
         }
 
-    values |= await ctx.in_thread(by_place) | {"missed": await _missed(ctx), "words": words, "state": state}
+    values |= await ctx.in_thread(by_place) | {"words": words, "state": state}
+    short = await ctx.read(alerts_with_missed_people, ctx.now, ctx.daemon.outputs, stored.id)
+    values["missed_count"] = sum(each.people for each in short)
+    values["missed"] = await _missed(ctx, _MISSED_READ) if short else []
     values |= {"listed": listed, "most_read": unsent.MOST_READ}
     failing = (await ctx.console.overview.current()).failing
     values["failing_outputs"] = [e.name for e in failing if e.part == "output" and e.name in totals.by_output]
@@ -227,8 +232,8 @@ async def _place_keys(ctx: PageContext, stored: StoredAlert) -> list[str] | None
     return coverage.keys_of(coverage.in_place(await ctx.console.counts.of(stored), words)) if words else None
 
 
-async def _missed(ctx: PageContext) -> list[MissedPerson]:
-    return await ctx.read(people_of, ctx.now, ctx.daemon.outputs, ctx.path["key"])
+async def _missed(ctx: PageContext, most: int | None = None) -> list[MissedPerson]:
+    return await ctx.read(people_of, ctx.now, ctx.daemon.outputs, ctx.path["key"], most)
 
 
 async def _record(ctx: PageContext) -> dict[str, Any]:

@@ -288,15 +288,16 @@ def test_those_missed_are_listed_with_the_cause_and_sent_again_where_that_can_wo
         life.queue("first", "b", state="expired", expires=SENT),
     ]
     assert [(each.label, each.cause, each.can_send_again) for each in missed.people_of(*about)] == [
-        ("a", "barred; output gone is no longer in the configuration", True),
+        ("a", "output gone is no longer in the configuration; barred", True),
         ("b", "it expired before it could be sent", False),
     ]
-    missed.send_again(*about, "duty")
+    step = (life.connection, life.now, life.keys["first"], "duty")
+    missed.carry_out(*step, missed.to_send_again(*about), 0)
     assert [life.delivery_state(each) for each in keys] == ["waiting", "failed", "expired"]
     assert life.log("first")[-1] == ("duty", "resent")
     with pytest.raises(InputError, match="2 are not reached now, and you saw 1"):
-        missed.accept(*about, "duty", "", seen=1)
-    missed.accept(*about, "duty", "", seen=2)
+        missed.to_accept(*about, "", seen=1)
+    missed.carry_out(*step, missed.to_accept(*about, "", seen=2), 0)
     assert (missed.people_of(*about), life.log("first")[-1]) == ([], ("duty", "missed-accepted"))
 
 
