@@ -7,6 +7,8 @@ and three texts. Whatever it remembers of an alert is cleared before each run; t
 loaded, as the baseline's libraries do. Alerts that the baseline cannot read are left out on both sides. The
 figure is the total time of the faster solver over ours.
 
+The first 200 alerts of the daemon's benchmark are converted as it would: profile `lk`, default settings.
+
 The largest alert goes to all formats with 4 ellipses. Then each of its polygons is repeated ten times, side
 by side, and time and memory (as Linux counts it) are compared in fresh processes.
 
@@ -25,16 +27,23 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from statistics import fmean, median
 
+import numpy as np
 import psutil
 from msgspec import structs
 
 from benchmarks import baseline, corpus
+from benchmarks.daemon.alerts import stream
 from broker import convert_cap, load_profile
+from broker.cap.reader import read_document
 from broker.geo.places import gazetteer
+from broker.profile.chain import read_in_chain
+from broker.profile.model import Profile
+from broker.text.compose import compose_texts
+from broker.wire.encode import encode_warnings
 from tests.geo.grids import GRIDS
 
 LEAST_SPEED_UP = 5
@@ -46,6 +55,8 @@ MOST_START_UP = 1.5
 LARGEST = "us-nws-expanded-high-wind-watch-update-1.xml"
 SMALL = "nz-metservice-wind-2.xml"
 RUNS = 5
+STAGES = ("reading", "shape, country, hazard and facts", "ellipse and message", "texts")
+DAEMON_ALERTS = 200
 
 
 def cpu_s(*jobs: Callable[[], object], runs: int = RUNS) -> list[float]:
@@ -86,6 +97,7 @@ def against_baseline(alerts: dict[str, bytes]) -> bool:
     print(f"The baseline reads {len(readable)} of the {len(alerts)} alerts with shapes.")
     for name, times in zip([*baseline.SOLVERS, "ews-broker"], [*solvers, whole], strict=True):
         report(f"{name}, mean time for an alert", f"{1000 * fmean(times):.2f} ms")
+    by_stage(readable)
     theirs = min(solvers, key=sum)
     report("speed-up of the median alert", f"{median(b / a for a, b in zip(whole, theirs, strict=True)):.1f}")
     report("speed-up without texts, which the baseline lacks", f"{sum(theirs) / sum(without_texts):.1f}")
@@ -93,9 +105,38 @@ def against_baseline(alerts: dict[str, bytes]) -> bool:
     return report("speed-up", f"{speed_up:.1f}", f"at least {LEAST_SPEED_UP}", speed_up >= LEAST_SPEED_UP)
 
 
+def _stages_s(data: bytes, profile: Profile) -> list[float]:
+    """The time that each of `STAGES` takes, as `convert_cap` calls them."""
+    gazetteer.country_near.cache_clear()
+    times = [time.process_time()]
+    (alert,) = read_document(data, profile.zone).alerts
+    times.append(time.process_time())
+    found = read_in_chain(alert, (), profile).warnings
+    times.append(time.process_time())
+    encode_warnings(found, profile.formats, ["ews122"], alert.sent, 1)
+    times.append(time.process_time())
+    for warning in found:
+        compose_texts(warning, profile)
+    return [end - start for start, end in pairwise([*times, time.process_time()])]
+
+
+def by_stage(readable: list[bytes]) -> None:
+    runs = np.array([[_stages_s(data, load_profile()) for data in readable] for _ in range(RUNS)])
+    for stage, mean_s in zip(STAGES, runs.min(axis=0).mean(axis=0), strict=True):
+        report(f"  ours: {stage}", f"{1000 * mean_s:.2f} ms")
+
+
 def with_default_settings(alerts: dict[str, bytes]) -> None:
     times = [cpu_s(partial(convert_cap, data), runs=2)[0] for data in alerts.values()]
     report("default settings (all formats, texts), median alert", f"{1000 * median(times):.1f} ms")
+
+
+def daemon_alerts() -> None:
+    alerts = [cap.data for cap in islice(stream("conversion"), DAEMON_ALERTS)]
+    times = cpu_s(*(partial(convert_cap, data, "lk") for data in alerts), runs=3)
+    report("the daemon's alerts (profile lk), mean", f"{1000 * fmean(times):.1f} ms")
+    report("the same, median", f"{1000 * median(times):.1f} ms")
+    report("the same, slowest", f"{1000 * max(times):.1f} ms")
 
 
 def repeated(data: bytes, copies: int) -> bytes:
@@ -160,6 +201,7 @@ def main() -> int:
     alerts = corpus.alerts_with_shapes()
     met = against_baseline(alerts)
     with_default_settings(alerts)
+    daemon_alerts()
     return int(not all([met, largest(alerts), start_up()]))
 
 

@@ -33,10 +33,12 @@ _DRAWING_ERROR = 2e-4
 _DRAWING_STEPS = 180
 _MOST_HALVINGS = 24
 _PLAIN_SHARE = 0.05
+# An ellipse that is small on the map reaches about 3 degrees east and west.
+_CLEAR_OF_ANTIMERIDIAN_DEG = 175
 # Within this distance a plane has areas right to a thousandth.
 _FLAT_M = 400_000.0
 _AREA_ANGLES = np.linspace(0, math.pi, 32, endpoint=False)
-_ROUGH_ANGLES = np.linspace(0, 2 * math.pi, 36, endpoint=False)[[*range(36), 0]]
+_ROUGH_ANGLES = np.radians(np.arange(0, 361, 10) % 360)
 _FOOTPRINT_ANGLES = np.linspace(0, 2 * math.pi, 48, endpoint=False)
 _FOOTPRINT_ALLOWANCE = float(np.sinc(2 / len(_FOOTPRINT_ANGLES))) ** -0.5
 # Lines across a band and their shares of it, closer near its borders, where a chord grows fastest.
@@ -139,16 +141,15 @@ class Ellipse(Struct, frozen=True, kw_only=True):
 
     def rough_shape(self) -> Shape:
         """Like `shape`, but quicker, and up to 1% smaller."""
-        if self._is_small_on_the_map() and abs(self.lon) < 170:
+        if self._is_small_on_the_map() and abs(self.lon) < _CLEAR_OF_ANTIMERIDIAN_DEG:
             return Shape.within(unproject(self.centre, self._rim(_ROUGH_ANGLES)))
         return self.shape()
 
     def footprint(self, origin: complex) -> Points | None:
         """The ellipse as a ring on an equal-area map in metres. None if it is too far from the origin."""
-        rim = self._rim(_FOOTPRINT_ANGLES) * _FOOTPRINT_ALLOWANCE
         if abs(located(origin, self.centre)) + self.semi_major_m > 1.2 * MEAN_RADIUS_M:
             return None
-        points = project(origin, unproject(self.centre, rim))
+        points = project(origin, unproject(self.centre, self._rim(_FOOTPRINT_ANGLES) * _FOOTPRINT_ALLOWANCE))
         return np.asarray(points * np.sinc(np.abs(points) / (2 * math.pi * MEAN_RADIUS_M)))
 
     def _rim(self, angles: Floats) -> Points:

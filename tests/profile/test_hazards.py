@@ -124,3 +124,9 @@ def test_a_precise_code_wins_over_the_words_and_a_wide_one_yields(event, name, v
 )
 def test_test_wording_is_told_from_ordinary_words(title, text, says_test):
     assert bool(hazards.test_wording(title, text)) == says_test
+
+
+def test_ascii_text_is_folded_as_any_other():
+    for code in range(128):
+        text = f"A{chr(code)}b"
+        assert words.fold(text) + "ක " == words.fold(f"{text} ක")

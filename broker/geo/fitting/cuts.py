@@ -58,8 +58,8 @@ class Cuts:
         neighbours = [_in_plane(other, self._origin) for other in others]
         covered_m2 = _added_area_m2(sides, neighbours, paired=True).reshape(2, -1).sum(axis=0)
         best = int(covered_m2.argmin())
-        now_m2 = math.inf
-        if own:
+        now_m2 = math.pi * own.semi_major_m * own.semi_minor_m if own else math.inf
+        if own and others:
             now_m2 = _added_area_m2(_in_plane(own, self._origin), neighbours, paired=False).item()
         normal = self._normals.item(best // self._offsets.shape[1])
         return Cut(normal, self._offsets.item(best), now_m2 - covered_m2.item(best))

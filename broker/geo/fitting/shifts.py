@@ -56,7 +56,8 @@ def shifted(edges: Edges, found: Fit, tables: GridTables, people: Floats, counts
         if costs[option] >= to_beat:
             break
         node = nearest_node(tables, moved(old.centre, centres.item(option)))
-        codes = GridEllipse(node, *sizes[size[option]], a[option] * b[option]).codes(tables)
+        own = sizes[size.item(option)]
+        codes = GridEllipse(node, *own, a[option] * b[option]).codes(tables)
         new = Fit(codes, tables.grid.ellipse(codes), found.outline)
         if covers(new, tables, edges):
             held = simple_planes_held(new, tables)

@@ -6,13 +6,16 @@ import shapely
 
 from broker.geo.areas import area_shape
 from broker.geo.edges import Edges
-from broker.geo.ellipse import circle_shape
+from broker.geo.ellipse import Ellipse, circle_shape, covered_km2
+from broker.geo.fitting.cover import Covers, cover, region_of
 from broker.geo.fitting.enclose import hull
+from broker.geo.fitting.estimates import Estimates
 from broker.geo.globe import as_points, earth_centred, fast_error_m, project_fast
 from broker.geo.places.overlap import overlaps
 from broker.geo.rings import ring_shape
 from broker.geo.shape import Shape
 from tests.geo import oracle
+from tests.geo.grids import GRIDS
 from tests.geo.random_areas import KINDS, anywhere, random_area
 
 
@@ -53,6 +56,58 @@ def test_the_sides_of_a_cut_add_up_to_the_geodesic_area():
         sides_m2 = [side.area_m2 for side in Edges.of(geometry).cut(normal, offset)]
         assert min(sides_m2) > 0
         assert sum(sides_m2) == pytest.approx(oracle.WGS84.geometry_area_perimeter(dense)[0], rel=1e-4)
+
+
+def ellipse_near(random, lat, lon):
+    major_m = random.uniform(5_000, 80_000)
+    return Ellipse(
+        lat=lat + random.uniform(-0.3, 0.3),
+        lon=(lon + random.uniform(-0.3, 0.3) + 180) % 360 - 180,
+        semi_major_m=major_m,
+        semi_minor_m=major_m / random.choice([1, 2, 4, 30]),
+        bearing_deg=random.uniform(0, 180),
+    )
+
+
+@pytest.mark.parametrize(("lat", "lon"), [(7, 81), (-17, 180), (70, -20), (85, 0)])
+def test_the_ground_of_several_ellipses_is_that_of_their_polygons(lat, lon):
+    random = np.random.default_rng(6)
+    for count in [2, 3, 4, 8] * 5:
+        ellipses = [ellipse_near(random, lat, lon) for _ in range(count)]
+        drawn = Shape.union(each.shape() for each in ellipses)
+        assert covered_km2(ellipses) == pytest.approx(drawn.area_km2, rel=0.003)
+
+
+@pytest.mark.parametrize(("lat", "lon"), [(7, 81), (-17, 174), (-17, 180), (70, -20), (89, 0)])
+def test_a_rough_shape_is_nearly_the_true_one(lat, lon):
+    random = np.random.default_rng(7)
+    for _ in range(10):
+        ellipse = ellipse_near(random, lat, lon)
+        rough, true = ellipse.rough_shape().geometry, ellipse.shape().geometry
+        assert rough.is_valid
+        assert (rough ^ true).area < 0.02 * true.area
+
+
+def test_people_are_counted_in_many_ellipses_as_in_each_alone():
+    random = np.random.default_rng(8)
+    points, counts = as_points(random.uniform(-1e5, 1e5, (2000, 2))), random.uniform(0, 100, 2000)
+    ellipses = random.uniform([-5e4, -5e4, 0, 4e4, 5e3], [5e4, 5e4, 7, 8e4, 4e4], (100, 5))
+    found = Estimates(*ellipses.T.astype(np.float32)).people_inside(points, counts, 0.001)
+    for (east, north, angle, major, minor), people in zip(ellipses, found, strict=True):
+        focus = np.sqrt(major**2 - minor**2) * np.exp(1j * angle)
+        arms = points - complex(east, north)
+        assert people == pytest.approx(counts @ (abs(arms - focus) + abs(arms + focus) < 2 * major), abs=100)
+
+
+def test_work_that_searches_share_changes_no_answer():
+    random = np.random.default_rng(9)
+    for kind in ("blob", "bend", "parts") * 2:
+        shape = area_shape(random_area(random, kind, 40_000, (7, 81)), 5)[0]
+        region = region_of(shape)
+        for grid in GRIDS.values():
+            covers = Covers(region, grid)
+            for most in (2, 5, 1):
+                assert covers.best(most) == cover(shape, grid, most)
 
 
 @pytest.mark.parametrize("edge_deg", [10, 0.002])
