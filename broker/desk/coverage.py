@@ -117,7 +117,7 @@ def lookup(
     after_id: int,
     limit: int,
 ) -> list[StoredDelivery]:
-    only = [reach.matching(words, contacts, keys_of(places)[:_MOST_PLACE_KEYS])] if words else []
+    only = [reach.matching(stored.id, words, contacts, keys_of(places)[:_MOST_PLACE_KEYS])] if words else []
     return receipts.of_alert(connection, stored.id, *only, state=state, after_id=after_id, limit=limit)
 
 

@@ -3,9 +3,10 @@
 It is worked out from the deliveries at each reading, so no path by which one fails can forget to report it.
 """
 
-import operator
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from datetime import datetime, timedelta
+from itertools import chain
 
 import sqlalchemy as sa
 from msgspec import Struct
@@ -13,15 +14,16 @@ from sqlalchemy import Connection
 
 from broker.store.alerts import URGENT_FIRST
 from broker.store.column_types import unindexed
-from broker.store.delivery_texts import select_fields
+from broker.store.delivery_texts import FINGERPRINT, select_fields
 from broker.store.records import DeliveryState, StoredAlert, as_records
-from broker.store.tables import alerts, deliveries, delivery_texts, dispatches
+from broker.store.tables import alerts, deliveries, dispatches
 
 # A send that is still being tried counts as missed after this. Most faults have passed by then.
 LATE_AFTER = timedelta(seconds=60)
 
 _d = deliveries.c
 _HAS_ARRIVED = unindexed(_d.state).in_(("sent", "delivered")) | _d.acknowledged_at.is_not(None)
+_IS_OPEN = _d.accepted_by.is_(None) & _d.acknowledged_at.is_(None)
 _QUEUED = ("waiting", "sending")
 _ROWS_AT_ONCE = 5000
 
@@ -69,25 +71,27 @@ def by_alert(
     """Most urgent first. It stays quick when a gateway is down with a million waiting."""
     contact = sa.func.coalesce(sa.func.nullif(_d.recipient, ""), _d.output)
     only = () if alert_id is None else (alerts.c.id == alert_id,)
-    current = list(connection.scalars(sa.select(alerts.c.id).where(*_in_force(now), *only)))
-    query = sa.select(_d.alert_id, sa.func.count(contact.distinct()).label("people")).group_by(_d.alert_id)
-    query = query.where(_d.alert_id.in_(current), _has_not_arrived(now, outputs))
-    if not (at_most := {row.alert_id: row.people for row in connection.execute(query)}):
+    rows = connection.execute(alerts.select().where(*_in_force(now), *only).order_by(*URGENT_FIRST))
+    if not (current := as_records(StoredAlert, rows)):
         return []
+    query = sa.select(_d.alert_id, sa.func.count(contact.distinct()).label("people")).group_by(_d.alert_id)
+    query = query.where(_d.alert_id.in_([each.id for each in current]), _has_not_arrived(now, outputs))
+    at_most = {row.alert_id: row.people for row in connection.execute(query)}
+    failed_earlier = _failed_earlier(connection, {each.family for each in current})
     found = []
-    rows = connection.execute(alerts.select().where(alerts.c.id.in_(at_most)).order_by(*URGENT_FIRST))
-    for alert in as_records(StoredAlert, rows):
+    for alert in current:
         checked: set[str] = set()
         contacts: set[str] = set()
-        for page in _pages(connection, now, outputs, alert.id):
+        for page in _not_arrived(connection, now, outputs, alert.id) if alert.id in at_most else ():
             checked.update(each.contact for each in page)
             contacts.update(each.contact for each in _not_made_good(connection, page))
             if len(contacts) >= _ROWS_AT_ONCE:
                 break
+        for page in _relying_on_lost_texts(connection, alert.id, failed_earlier[alert.family]):
+            contacts.update(each.contact for each in _not_made_good(connection, page))
         if contacts:
-            found.append(
-                MissedAlert(alert=alert, contacts=contacts, unchecked=at_most[alert.id] - len(checked))
-            )
+            unchecked = at_most.get(alert.id, 0) - len(checked)
+            found.append(MissedAlert(alert=alert, contacts=contacts, unchecked=unchecked))
     return found
 
 
@@ -96,7 +100,11 @@ def of_alert(
 ) -> Iterator[MissedDelivery]:
     """They are read as they are taken, so take them inside the transaction."""
     if alert.expires > now and not alert.replaced_by:
-        for page in _pages(connection, now, outputs, alert.id):
+        failed_earlier = _failed_earlier(connection, [alert.family])[alert.family]
+        for page in chain(
+            _not_arrived(connection, now, outputs, alert.id),
+            _relying_on_lost_texts(connection, alert.id, failed_earlier),
+        ):
             yield from _not_made_good(connection, page)
 
 
@@ -126,31 +134,10 @@ def _has_not_arrived(now: datetime, outputs: Outputs) -> sa.ColumnElement[bool]:
     is_stuck = is_late | _d.output.not_in(outputs.configured) | (_d.expires <= now)
     state = unindexed(_d.state)
     is_short = state.in_(("failed", "expired")) | (state.in_(_QUEUED) & is_stuck)
-    is_short |= (state == "unchanged") & _LAST_SEND_FAILED
-    return sa.and_(is_short, _d.accepted_by.is_(None), _d.acknowledged_at.is_(None))
+    return is_short & _IS_OPEN
 
 
-def _last_send_failed() -> sa.ColumnElement[bool]:
-    """Whether the last send of the same text to the same recipient failed, as a late receipt may report."""
-    send, text, own = deliveries.alias().c, delivery_texts.alias().c, delivery_texts.alias().c
-    fingerprints = (
-        sa.select(each.fingerprint).where(each.id == of.text_id).correlate(of.text_id.table).scalar_subquery()
-        for each, of in ((text, send), (own, _d))
-    )
-    has_failed = (unindexed(send.state) == "failed") & send.acknowledged_at.is_(None)
-    has_outcome = unindexed(send.state).in_(("sent", "delivered", "failed")) | send.acknowledged_at.is_not(
-        None
-    )
-    last = sa.select(has_failed).where(
-        send.recipient == _d.recipient, has_outcome, operator.eq(*fingerprints)
-    )
-    return last.order_by(unindexed(send.id).desc()).limit(1).correlate(deliveries).scalar_subquery()
-
-
-_LAST_SEND_FAILED = _last_send_failed()
-
-
-def _pages(
+def _not_arrived(
     connection: Connection, now: datetime, outputs: Outputs, alert_id: int
 ) -> Iterator[list[MissedDelivery]]:
     query = select_fields(MissedDelivery.__struct_fields__).order_by(_d.output, _d.id)
@@ -158,6 +145,41 @@ def _pages(
     with connection.execute(query.execution_options(yield_per=_ROWS_AT_ONCE)) as rows:
         for page in rows.partitions():
             yield [MissedDelivery(*row) for row in page]
+
+
+def _failed_earlier(connection: Connection, families: Collection[str]) -> defaultdict[str, list[str]]:
+    """By family, the recipients to whom one of its replaced alerts failed."""
+    replaced = sa.select(alerts.c.id, alerts.c.family)
+    replaced = replaced.where(alerts.c.family.in_(families), alerts.c.replaced_by.is_not(None))
+    failed = sa.select(_d.alert_id, _d.recipient).where(_d.state == "failed", _d.acknowledged_at.is_(None))
+    family_of = {row.id: row.family for row in connection.execute(replaced)}
+    recipients = defaultdict(set)
+    for row in connection.execute(
+        failed.where(unindexed(_d.alert_id).in_(replaced.with_only_columns(alerts.c.id)))
+    ):
+        recipients[family_of[row.alert_id]].add(row.recipient)
+    return defaultdict(list, {family: sorted(each) for family, each in recipients.items()})
+
+
+def _relying_on_lost_texts(
+    connection: Connection, alert_id: int, recipients: list[str]
+) -> Iterator[list[MissedDelivery]]:
+    """The `unchanged` deliveries whose text failed when it was last sent, as a late receipt may report."""
+    for start in range(0, len(recipients), _ROWS_AT_ONCE):
+        is_theirs = _d.recipient.in_(recipients[start : start + _ROWS_AT_ONCE])
+        query = select_fields((*MissedDelivery.__struct_fields__, "fingerprint")).order_by(unindexed(_d.id))
+        query = query.where(is_theirs, unindexed(_d.alert_id) == alert_id, unindexed(_d.state) == "unchanged")
+        if not (unchanged := connection.execute(query.where(_IS_OPEN)).all()):
+            continue
+        sends = select_fields(("recipient", "fingerprint")).add_columns(_HAS_ARRIVED.label("has_arrived"))
+        sends = sends.where(is_theirs, FINGERPRINT.in_({row.fingerprint for row in unchanged}))
+        sends = sends.where(_HAS_ARRIVED | (unindexed(_d.state) == "failed")).order_by(unindexed(_d.id))
+        last = {(row.recipient, row.fingerprint): row.has_arrived for row in connection.execute(sends)}
+        yield [
+            MissedDelivery(*row[:-1])
+            for row in unchanged
+            if not last.get((row.recipient, row.fingerprint), True)
+        ]
 
 
 def _not_made_good(connection: Connection, page: list[MissedDelivery]) -> list[MissedDelivery]:
@@ -171,8 +193,8 @@ def _not_made_good(connection: Connection, page: list[MissedDelivery]) -> list[M
     later = alerts.alias()
     # A Cancel may bear the same time as the warning that it ends.
     is_no_older = (later.c.sent >= alerts.c.sent, later.c.id >= alerts.c.id, later.c.replaced_by.is_(None))
-    chain = sa.select(later.c.id).join_from(alerts, later, later.c.family == alerts.c.family)
-    chain_ids = list(connection.scalars(chain.where(alerts.c.id == page[0].alert_id, *is_no_older)))
+    standing = sa.select(later.c.id).join_from(alerts, later, later.c.family == alerts.c.family)
+    chain_ids = list(connection.scalars(standing.where(alerts.c.id == page[0].alert_id, *is_no_older)))
     # As an expression, so that the database looks by recipient and not through the whole alert.
     theirs = (_d.recipient.in_(recipients), unindexed(_d.alert_id).in_(chain_ids))
     arrived = select_fields(("recipient", "part")).where(*theirs, _HAS_ARRIVED)

@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from broker.store.column_types import unindexed
 from broker.store.delivery_texts import LABEL, PART, WHOLE
 from broker.store.records import DeliveryState
-from broker.store.tables import deliveries, delivery_places
+from broker.store.tables import deliveries, delivery_places, delivery_texts
 
 # From worst to best. "unchanged" is for those who had the same from an earlier message of the chain.
 Reach = Literal["withdrawn", "failed", "waiting", "unchanged", "sent", "delivered", "acknowledged"]
@@ -89,14 +89,22 @@ def recipients_among(connection: Connection, alert_id: int, contacts: Collection
     return set(connection.scalars(query))
 
 
-def matching(words: str, contacts: Collection[str], place_keys: Collection[str]) -> sa.ColumnElement[bool]:
+def matching(
+    alert_id: int, words: str, contacts: Collection[str], place_keys: Collection[str]
+) -> sa.ColumnElement[bool]:
     """The deliveries to a name, a number or address, or one of these contacts or places."""
-    tests = [
-        LABEL.icontains(words, autoescape=True),
+    # Only words with a comma can span the name and the place. Joining those for each row is slow.
+    name = LABEL if "," in words else _d.name
+    places, texts = delivery_places.alias().c, delivery_texts.alias().c
+    is_named = places.smallest.icontains(words, autoescape=True) | places.places.in_(place_keys)
+    is_labelled = texts.label.icontains(words, autoescape=True)
+    return sa.or_(
+        name.icontains(words, autoescape=True),
         _d.recipient.icontains(words, autoescape=True),
         _d.recipient.in_(contacts),
-    ]
-    return sa.or_(*tests, *([_p.places.in_(place_keys)] if place_keys else []))
+        _d.place_id.in_(sa.select(places.id).where(places.alert_id == alert_id, is_named)),
+        _d.text_id.in_(sa.select(texts.id).where(texts.alert_id == alert_id, is_labelled)),
+    )
 
 
 def failed_keys(connection: Connection, alert_id: int, place_keys: Collection[str] | None) -> list[str]:
