@@ -21,16 +21,12 @@ _ROWS_AT_ONCE = 5000
 
 
 def upgrade() -> None:
-    # Copied and not renamed, so that the new tables' constraints and sequences get their usual names.
-    op.execute(
-        "CREATE TABLE old_deliveries AS SELECT d.*, t.payload AS shared "
-        "FROM deliveries d LEFT JOIN delivery_texts t ON t.id = d.text_id"
-    )
-    op.create_index("ix_old_deliveries", "old_deliveries", ["id"])
-    op.drop_table("deliveries")
-    op.drop_table("delivery_texts")
+    op.drop_index("ix_delivery_texts_digest", "delivery_texts")
+    for name in ("deliveries", "delivery_texts"):
+        op.rename_table(name, f"old_{name}")
     _copy(*_create_tables())
-    op.drop_table("old_deliveries")
+    for name in ("deliveries", "delivery_texts"):
+        op.drop_table(f"old_{name}")
     op.create_index(
         "ix_deliveries_queue", "deliveries", ["state", "output", "rank", "attempts", "alert_id", "id"]
     )
@@ -91,17 +87,20 @@ def _create_tables() -> tuple[sa.Table, sa.Table, sa.Table]:
 def _copy(deliveries: sa.Table, texts: sa.Table, places: sa.Table) -> None:
     connection = op.get_bind()
     types = dict.fromkeys(_TIMES, sa.DateTime) | {"payload": sa.JSON, "shared": sa.JSON}
-    query = sa.text(f"SELECT * FROM old_deliveries WHERE id > :last ORDER BY id LIMIT {_ROWS_AT_ONCE}")
+    query = sa.text(
+        "SELECT d.*, t.payload AS shared FROM old_deliveries d LEFT JOIN old_delivery_texts t "
+        f"ON t.id = d.text_id WHERE d.id > :last ORDER BY d.id LIMIT {_ROWS_AT_ONCE}"
+    )
     ids: dict[bytes, int] = {}
 
     def id_in(table: sa.Table, values: dict[str, Any]) -> int:
-        digest = hashlib.sha256(ascii(values).encode()).digest()[:16]
+        digest = hashlib.sha256(repr(values).encode()).digest()[:16]
         if digest not in ids:
             adding = table.insert().returning(table.c.id)
             ids[digest] = connection.execute(adding, values | {"digest": digest}).scalar_one()
         return ids[digest]
 
-    def shortened(old: sa.RowMapping) -> dict[str, Any]:
+    def shortened(old: dict[str, Any]) -> dict[str, Any]:
         row = {name: old[name] for name in _KEPT} | {name: _microseconds(old[name]) for name in _TIMES}
         row |= {"key": bytes.fromhex(old["key"]), "state": _STATES.index(old["state"])}
         row |= {"name": "", "lat": None, "lon": None, "place_id": None}
@@ -119,9 +118,9 @@ def _copy(deliveries: sa.Table, texts: sa.Table, places: sa.Table) -> None:
         return row | {"text_id": id_in(texts, text)}
 
     last = 0
-    while rows := connection.execute(query.columns(**types), {"last": last}).mappings().all():
-        connection.execute(deliveries.insert(), [shortened(old) for old in rows])
-        last = rows[-1]["id"]
+    while rows := connection.execute(query.columns(**types), {"last": last}).all():
+        connection.execute(deliveries.insert(), [shortened(old._asdict()) for old in rows])
+        last = rows[-1].id
     if last and connection.dialect.name == "postgresql":
         op.execute(f"SELECT setval(pg_get_serial_sequence('deliveries', 'id'), {last})")
 
