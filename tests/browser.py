@@ -1,6 +1,7 @@
 """Fixtures for tests in a real browser. Import both `browser` and `page`."""
 
 import os
+import re
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 AXE = Path(__file__).parent / "servers" / "node_modules" / "axe-core" / "axe.min.js"
+DESK, PHONE = {"width": 1366, "height": 800}, {"width": 360, "height": 700}
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
@@ -61,7 +63,34 @@ def strict_page(browser):
     assert faults == []
 
 
-def serious_faults(page):
+def tab_to(page, wanted):
+    """Moves the focus to this locator by the Tab key alone."""
+    wanted.wait_for()
+    for _ in range(200):
+        page.keyboard.press("Tab")
+        if wanted.evaluate("element => element === document.activeElement"):
+            return
+    pytest.fail(f"the keyboard cannot reach {wanted}")
+
+
+def faults_of(page, name):
+    """What axe-core finds, and whether the page is too wide. $SCREENSHOTS names a folder for its picture."""
+    width = page.viewport_size["width"]
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.screenshot(path=Path(folder) / f"{re.sub(r'[^a-z0-9]+', '-', name)}-{width}.png", full_page=True)
+    too_wide = [("too wide", [])] * (page.evaluate("document.documentElement.scrollWidth") > width)
+    return [(name, width, *each) for each in _serious_faults(page) + too_wide]
+
+
+def faults_at_both_widths(page, name):
+    faults = []
+    for size in (DESK, PHONE):
+        page.set_viewport_size(size)
+        faults += faults_of(page, name)
+    return faults
+
+
+def _serious_faults(page):
     """What axe-core finds serious or critical on the page as it is now."""
     if not AXE.exists():
         pytest.skip("axe-core is not installed: run `npm install` in tests/servers")

@@ -165,7 +165,7 @@ def matching_outputs(
 
 def sentence(text: str) -> str:
     text = _MACHINE_TIME.sub(r"\1 \2 (UTC\3)", text)
-    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}{'.' * (not text.endswith('?'))}"
 
 
 def _status(context: DraftContext) -> Iterator[Finding]:

@@ -62,8 +62,13 @@ def grounds_of(alert: Alert, profile: Profile) -> list[Ground]:
         hazard = form.hazard or "other"
         area = resolver.resolve(areas_in(part), hazard)
         small = tuple(filter(lookup.is_only_in_pack, area.places or area.named_places))
+        shape = area.shape
+        if shape and area.places and all(e.kind == "coast" and len(e.along) == 1 for e in area.places):
+            # A coast's own margin reaches into the sea and the neighbours.
+            land = Shape.union([lookup.shape(each.along[0]) for each in area.places])
+            shape = Shape.of(shape.geometry.intersection(land.geometry))
         is_all_clear = form.action == "all-clear"
-        grounds.append(Ground(hazard=hazard, is_all_clear=is_all_clear, shape=area.shape, small_places=small))
+        grounds.append(Ground(hazard=hazard, is_all_clear=is_all_clear, shape=shape, small_places=small))
     return grounds
 
 
@@ -104,8 +109,7 @@ def shares_of_divisions(shape: Shape | None, country: str | None, profile: Profi
 def change_of(before: Sequence[Ground], after: Sequence[Ground], profile: Profile) -> GroundChange:
     before, warned = ([each for each in grounds if not each.is_all_clear] for grounds in (before, after))
     return GroundChange(
-        added=_named(_beyond(warned, before), warned, profile),
-        dropped=_named(_beyond(before, after), before, profile),
+        added=_named_beyond(warned, before, profile), dropped=_named_beyond(before, after, profile)
     )
 
 
@@ -130,13 +134,13 @@ def _is_ground(geometry: BaseGeometry) -> bool:
     return not geometry.buffer(-_SLIVER_DEG).is_empty
 
 
-def _named(geometry: BaseGeometry, grounds: Sequence[Ground], profile: Profile) -> list[str]:
-    """By the small places that `grounds` name, and the rest by its divisions."""
-    if not _is_ground(geometry):
+def _named_beyond(ours: Sequence[Ground], theirs: Sequence[Ground], profile: Profile) -> list[str]:
+    """By the small places that we name, and the rest by its divisions."""
+    if not _is_ground(geometry := _beyond(ours, theirs)):
         return []
     shape = Shape.of(geometry)
     lookup = exact_lookup(profile.country or gazetteer.country_near(shape)[0], profile)
-    named = {place.id: place for each in grounds for place in each.small_places}.values()
+    named = {place.id: place for each in ours for place in each.small_places}.values()
     small = [place for place, is_whole in _taken(shape, named, lookup) if is_whole]
     rest = geometry.difference(shapely.union_all([lookup.shape(each).geometry for each in small]))
     taken = _divisions(Shape.of(rest), lookup) if _is_ground(rest) else []

@@ -11,7 +11,7 @@ from broker.batch.steps import Options
 from broker.batch.tally import Tally, summary_of
 from broker.convert import convert_cap, load_profile
 from tests.batch.helpers import MAIL, at, follower, run, run_on, write_files, zip_of
-from tests.browser import browser, page, serious_faults  # noqa: F401
+from tests.browser import browser, faults_at_both_widths, page  # noqa: F401
 from tests.support import area_xml, cap_xml, info_xml
 
 HOSTILE = """</script><img src=x onerror=alert(1)><script>alert(2)</script><!--"'{{7*7}}"""
@@ -114,7 +114,7 @@ def test_a_row_opens_to_its_texts_and_the_search_covers_every_place(page, tmp_pa
     rows.locator("summary").click()
     for words in (result.warnings[0].texts[0].text, result.warnings[0].messages[0].bits, "'Sever'"):
         expect(rows).to_contain_text(words)
-    assert rows.bounding_box()["width"] <= 360 and serious_faults(page) == []
+    assert rows.bounding_box()["width"] <= 360 and faults_at_both_widths(page, "report") == []
 
 
 def test_a_run_with_no_alert_still_has_a_report(page, tmp_path):  # noqa: F811

@@ -198,6 +198,9 @@ def test_only_ground_that_is_really_lost_counts_as_dropped():
     assert change_of(ground(*districts[:14]), ground("Sri Lanka"), profile).dropped == []
     assert change_of(ground("Galle", "Zzyx"), ground("Galle", "Kandy"), profile).dropped == []
     assert change_of(ground("Galle", "Matara"), ground("Southern Province"), profile).added == ["Hambantota"]
+    assert change_of(ground("Coastal areas of Galle"), ground("Galle"), profile).dropped == []
+    at_sea = grounds_of(read_alert(cap_xml(areas=[area_xml("Sea", None, circle="5,80 40")])), profile)
+    assert change_of(at_sea, ground("Sri Lanka"), profile).dropped == ["an area at sea or abroad"]
     for lost in districts[::6]:
         change = change_of(ground(*districts), ground(*(each for each in districts if each != lost)), profile)
         assert (change.added, change.dropped) == ([], [lost])

@@ -11,7 +11,7 @@ import pytest
 from broker.convert import load_profile
 from broker.submission.package import Request, package_files
 from broker.submission.schedule import read_schedule
-from tests.browser import browser, page  # noqa: F401
+from tests.browser import browser, faults_at_both_widths, page  # noqa: F401
 from tests.submission.helpers import TODAY, bits, slot, slot_toml
 from tests.support import ROOT, area_xml, cap_xml, run_cli
 
@@ -146,3 +146,20 @@ def test_hostile_text_stays_text_in_a_browser_and_the_document_prints(page, tmp_
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     page.goto(next(tmp_path.glob("*.svg")).as_uri())
     assert page.locator("script, img").count() == 0
+
+
+def test_the_printed_request_names_its_addressee_and_has_none_of_our_notes(page, tmp_path):  # noqa: F811
+    (tmp_path / "a.xml").write_bytes(cap_xml(status="Test", event="Sinkhole", note="Ask Duty 2 first"))
+    text = 'profile = "lk"\nformat = "ews122"\nto_address = "operator@example.org"\n'
+    schedule = read_schedule((text + slot_toml("name = 'A'\nalert = 'a.xml'")).encode(), tmp_path)
+    notes = [each.text for each in schedule.slots[0].notes]
+    files = package_files(schedule.slots, schedule.profile, TODAY, schedule.request)
+    (tmp_path / "submission.html").write_bytes(files["submission.html"])
+    page.goto((tmp_path / "submission.html").as_uri())
+    assert faults_at_both_widths(page, "submission") == []
+    page.emulate_media(media="print")
+    printed = page.inner_text("main")
+    letter = email.message_from_bytes(files["submission.eml"], policy=email.policy.default)
+    assert "The QZSS operator, operator@example.org" in printed and notes
+    for words in (*notes, "Ask Duty 2"):
+        assert words not in printed and words not in letter.get_body(["plain"]).get_content()

@@ -266,7 +266,8 @@ def to_html(layers: Sequence[MapLayer], title: str, lookup: PlaceLookup | None =
         for each in layer.ellipses
     )
     table = (
-        "<section><table><caption>The ellipses as a receiver decodes them</caption><tr><th>Layer<th>Centre"
+        '<section tabindex="0">'
+        "<table><caption>The ellipses as a receiver decodes them</caption><tr><th>Layer<th>Centre"
         f"<th>Semi-major axis<th>Semi-minor axis<th>Bearing<th>Ground{rows}</table></section>"
     )
     inside = "".join(

@@ -18,6 +18,7 @@ from broker.web.routing import RowId
 pages = Pages()
 
 _INBOX_SHOWN, _DONE_SHOWN = 200, 50
+_COUNTS = ("added", "changed", "removed", "unchanged")
 
 
 @pages.get("/console/subscribers", "monitor")
@@ -28,7 +29,10 @@ async def subscribers_page(ctx: PageContext) -> web.Response:
     editor = ctx.daemon.list_editor(ctx.field("output", str, names[0]))
     words = ctx.field("q", Annotated[str, Meta(max_length=200)])
     found = await editor.search(words)
-    return await ctx.page("subscribers.html", names=names, editor=editor, words=words, found=found)
+    imported = {name: ctx.field(name, int) for name in _COUNTS if name in ctx.query}
+    return await ctx.page(
+        "subscribers.html", names=names, editor=editor, words=words, found=found, imported=imported
+    )
 
 
 @pages.get("/console/subscribers/edit", "monitor")
@@ -69,7 +73,11 @@ async def import_subscribers(ctx: PageContext) -> web.Response:
         raise InputError("there is no file", "Go back and choose one.")
     data = ctx.upload[1] if ctx.upload else ctx.field("kept", bytes)
     report = await editor.import_csv(data, ctx.actor, replace=replace, apply=not ctx.upload)
-    kept = "" if report.is_applied else base64.b64encode(data).decode()
+    if report.is_applied:
+        # By a redirect, so that reloading the page does not import it again.
+        counts = {name: getattr(report, name) for name in _COUNTS}
+        return redirect(f"/console/subscribers?{urlencode({'output': editor.name} | counts)}")
+    kept = base64.b64encode(data).decode()
     return await ctx.page("subscriber_import.html", editor=editor, report=report, replace=replace, kept=kept)
 
 

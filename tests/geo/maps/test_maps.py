@@ -9,7 +9,7 @@ from broker.geo.ellipse import Ellipse, circle_shape
 from broker.geo.maps.basemap import edge_path
 from broker.geo.maps.render import MapLayer, render, to_svg
 from broker.geo.maps.view import WIDTH_PX, View
-from tests.browser import browser, page  # noqa: F401
+from tests.browser import browser, faults_at_both_widths, page  # noqa: F401
 from tests.support import ROOT, run_cli
 
 CYCLONE = ROOT / "examples/cyclone-exercise.xml"
@@ -99,6 +99,7 @@ def test_the_page_works_offline_and_its_switches_hide_layers(page, tmp_path):  #
     assert not page.locator(".map .layer-1").is_visible()
     assert page.locator(".map .layer-0").is_visible()
     assert requests == [path.as_uri()]
+    assert faults_at_both_widths(page, "map") == []
 
 
 @pytest.mark.parametrize("suffix", [".svg", ".html"])

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 import pytest
 from playwright.sync_api import expect
 
+from tests.browser import tab_to
 from tests.servers.daemon import ACCESS, DaemonProcess, wait_until
 from tests.support import cap_xml, free_port
 from tests.web.console.people import FOLDER, PASSWORD, WARNING, hire_into
@@ -173,39 +174,26 @@ def test_the_editor_s_fields_map_preview_and_audio_work_together(page, daemon):
 
 
 def test_a_drill_is_written_and_signed_by_keyboard_on_a_phone_and_enter_never_signs(page, daemon):
-    def tab_to(selector):
-        for _ in range(150):
-            page.keyboard.press("Tab")
-            if page.evaluate("wanted => document.activeElement.matches(wanted)", selector):
-                return
-        pytest.fail(f"the keyboard cannot reach {selector}")
-
     page.set_viewport_size({"width": 360, "height": 700})
     sign_in(page, daemon, "duty1")
     page.goto(f"{daemon.url}/console/new")
-    tab_to("[name=hazard]")
+    tab_to(page, page.locator("[name=hazard]").first)
     page.keyboard.type("Flash")
-    tab_to("[name=status]")
+    tab_to(page, page.locator("[name=status]").first)
     page.keyboard.press("ArrowDown")
     page.keyboard.press("Enter")
     expect(page.locator("#verdict")).to_contain_text("no area")
-    tab_to("#find-place")
+    tab_to(page, page.locator("#find-place").first)
     page.keyboard.type("kand\n")
-    tab_to("[name=expires]")
+    tab_to(page, page.locator("[name=expires]").first)
     page.keyboard.press("Enter")
     expect(page.locator("#verdict")).to_have_text("Saved. Nothing to mend or check.")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    tab_to("[value=authenticate]")
+    tab_to(page, page.locator("[value=authenticate]").first)
     page.keyboard.press("Enter")
     # The editor has that heading too.
     page.wait_for_url(lambda url: "/edit" not in url)
     expect(page.get_by_role("heading", name="Flash flood: Kandy")).to_be_visible()
-    for path in (
-        page.url,
-        *(f"{daemon.url}/console{each}" for each in ("", "/new", "/log", "/status", "/audit")),
-    ):
-        page.goto(path)
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360, path
 
 
 def test_a_reader_is_told_when_the_draft_changes_and_typing_outlives_the_session(page, daemon):

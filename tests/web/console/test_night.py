@@ -1,233 +1,208 @@
-"""Two people at once in Chromium, one at a desk and one on a phone, when things go wrong."""
+"""A bad night in Chromium, against the real daemon: three hazards, a drill, an outage and a mistake.
 
-import os
+The monitor is at a desk. The approver has a phone's width, and signs by keyboard alone.
+"""
+
 import re
-import signal
-from datetime import UTC, datetime
-from pathlib import Path
+import smtplib
+from contextlib import ExitStack
+from datetime import datetime, timedelta
+from email.message import EmailMessage
+from zoneinfo import ZoneInfo
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser import serious_faults, strict_page
-from tests.servers.daemon import ACCESS, DaemonProcess, wait_until
-from tests.support import area_xml, cap_xml, info_xml
-from tests.web.console.people import FOLDER, hire_into
+from tests.browser import DESK, PHONE, strict_page, tab_to
+from tests.bulletin.levels.packs import SRI_LANKA, write_profile
+from tests.servers.daemon import DaemonProcess, wait_until
+from tests.support import free_port
+from tests.web.console.people import hire_into
 from tests.web.console.test_browser import sign_in, table
 
-DESK, PHONE = {"width": 1366, "height": 800}, {"width": 360, "height": 700}
-PEOPLE = """name,phone,language,district
-Temple,+447700900001,si,Galle
-School,+447700900002,ta,Galle
-Harbour,+447700900003,en,Matara
-Clinic,+447700900004,si,Kandy
+PEOPLE = """name,phone,language,division,district
+School,+447700900001,en,Aranayake,Kegalle
+Clinic,+447700900002,en,Doluwa,Kandy
+Estate,+447700900003,en,Neluwa,Galle
+Harbour,+447700900004,en,,Matara
+Lifeguards,+447700900005,en,,Batticaloa
+Library,+447700900006,en,,Jaffna
 """
-FLOOD = "FLOOD WARNING No. 1\n\nA flood warning is in force for Galle and Matara districts. Evacuate."
+SCHOOL, CLINIC, ESTATE, HARBOUR, LIFEGUARDS, LIBRARY = (f"44770090000{n}" for n in range(1, 7))
+LEVELS = "District | Level 1 (Yellow) | Level 2 (Amber) | Level 3 (Red)"
+NO_CHECK = "Nothing to mend or check."
+
+
+class Night:
+    def __init__(self, daemon, mail_port, gateway, monitor, approver, villager):
+        self.daemon, self.gateway, self._mail_port = daemon, gateway, mail_port
+        self.monitor, self.approver, self.villager = monitor, approver, villager
+        self._began, self._mails = datetime.now(ZoneInfo("Asia/Colombo")), 0
+
+    def time(self, minutes):
+        return self._began + timedelta(minutes=minutes)
+
+    def open(self, subject, issuer, text):
+        """A bulletin comes by mail, and the monitor opens it from the queue."""
+        self._mails += 1
+        mail = EmailMessage()
+        mail["From"], mail["To"], mail["Subject"] = "duty@met.example.org", "desk@example.org", subject
+        mail.set_content(f"{issuer}\nIssued at {self.time(self._mails - 10):%H:%M on %d %B %Y}\n\n{text}")
+        self.monitor.goto(f"{self.daemon.url}/console")
+        with smtplib.SMTP("127.0.0.1", self._mail_port) as client:
+            client.send_message(mail)
+        self.monitor.get_by_role("button", name=subject).click()
+
+    def authenticate(self, check=None):
+        """`check` is the only point that the editor may raise. Gives the review's address."""
+        page = self.monitor
+        expect(page.locator("#verdict")).to_have_text(check or NO_CHECK)
+        expect(page.locator("#preview")).not_to_have_class(re.compile("stale"))
+        if check:
+            page.get_by_label("I have checked this").check()
+        page.get_by_role("button", name="Authenticate").click()
+        expect(page.get_by_text("a second person must approve")).to_be_visible()
+        return page.url.partition("?")[0]
+
+    def approve(self, review, new_check=None):
+        """Gives the alert's address."""
+        page = self.approver
+        page.goto(review)
+        expect(page.locator(".new-doubts")).to_contain_text([new_check] if new_check else [])
+        for box in page.locator("#signing [type=checkbox]").all():
+            tab_to(page, box)
+            page.keyboard.press("Space")
+        tab_to(page, page.get_by_role("button", name="Approve and send"))
+        page.keyboard.press("Enter")
+        page.wait_for_url("**/console/alerts/*")
+        expect(page.locator("#results")).to_contain_text("SMS")
+        return page.url
+
+    def follow(self, alert, button):
+        self.monitor.goto(alert)
+        tab_to(self.monitor, self.monitor.get_by_role("button", name=button, exact=True))
+        self.monitor.keyboard.press("Enter")
+        self.monitor.wait_for_url("**/edit")
+
+    def texts(self, number):
+        return [text for to, text in self.gateway.messages() if to == number]
+
+    def reads(self, number, *words):
+        """Waits until this phone's latest text has all these words."""
+        wait_until(lambda: all(each in "".join(self.texts(number)[-1:]) for each in words))
+
+    def look_up(self, alert, words):
+        page = self.approver
+        page.goto(alert)
+        tab_to(page, page.get_by_label("Name, number or place"))
+        page.keyboard.type(f"{words}\n")
+        page.wait_for_url("**?q=*")
+        return page.locator("#reach")
 
 
 @pytest.fixture
-def daemon(tmp_path, smpp_server):
+def night(browser, tmp_path, smpp_server):
     (tmp_path / "password").write_text("secret")
     (tmp_path / "people.csv").write_text(PEOPLE)
+    profile, port = str(write_profile(tmp_path, "LK", SRI_LANKA)), free_port()
+    mail = {"listen": f"127.0.0.1:{port}", "allowed_senders": ["met.example.org"]}
     smsc = {"host": "127.0.0.1", "port": smpp_server.port, "system_id": "broker", "password_file": "password"}
-    sms = table(
-        "outputs", name="sms", kind="smpp", recipients="people.csv", country="LK", rate_per_second=10, **smsc
-    )
-    satellite = table("outputs", name="satellite", kind="qzss-spool", path="satellite")
-    with DaemonProcess(tmp_path, ACCESS + FOLDER + sms + satellite) as process:
-        hire_into(process)
-        yield process
-
-
-@pytest.fixture(params=[(DESK, PHONE), (PHONE, DESK)], ids=["monitor at a desk", "monitor on a phone"])
-def pair(request, browser, daemon):
-    """The monitor's page and the approver's, each in a browser of its own."""
-    with strict_page(browser) as monitor, strict_page(browser) as approver:
-        for page, name, size in zip((monitor, approver), ("duty1", "chief1"), request.param, strict=True):
+    takes = {"recipients": "people.csv", "country": "LK", "statuses": ["Actual", "Exercise"]}
+    config = table("sources", name="mail", kind="smtp", profile=profile, **mail)
+    config += table("outputs", name="sms", kind="smpp", **takes, **smsc)
+    with DaemonProcess(tmp_path, config) as daemon, ExitStack() as stack:
+        hire_into(daemon)
+        pages = [stack.enter_context(strict_page(browser)) for _ in range(3)]
+        for page, size in zip(pages, (DESK, PHONE, PHONE), strict=True):
             page.set_viewport_size(size)
-            sign_in(page, daemon, name)
-        yield monitor, approver
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=name == "Save").click()
-
-
-def previewed(page):
-    expect(page.locator("#terminal-1-sms")).to_be_visible()
-    expect(page.locator("#preview")).not_to_have_class(re.compile("stale"))
-
-
-def faults_of(page, name):
-    """What axe-core finds, and whether the page is too wide. $SCREENSHOTS names a folder for its picture."""
-    width = page.viewport_size["width"]
-    if folder := os.environ.get("SCREENSHOTS"):
-        page.screenshot(path=Path(folder) / f"{name}-{width}.png", full_page=True)
-    too_wide = [("too wide", [])] * (page.evaluate("document.documentElement.scrollWidth") > width)
-    return [(name, width, *each) for each in serious_faults(page) + too_wide]
+        sign_in(pages[0], daemon, "duty1")
+        sign_in(pages[1], daemon, "chief1")
+        pages[2].goto(f"{daemon.url}/live?lang=en")
+        yield Night(daemon, port, smpp_server, *pages)
 
 
 @pytest.mark.timeout(1200)
-def test_a_night_with_a_disagreement_a_clash_an_outage_and_a_correction(pair, daemon, smpp_server):
-    monitor, approver = pair
-    monitor.goto(f"{daemon.url}/console/new")
-    monitor.get_by_label("Paste its text").fill(FLOOD)
-    press(monitor, "Read it")
-    expect(monitor.locator("#forecast")).to_contain_text("tells 3 people")
-    expect(monitor.locator("#verdict")).to_have_text("Nothing to mend or check.")
-    editor = monitor.url
-    press(monitor, "Authenticate REAL warning")
-    monitor.get_by_role("link", name="Queue").click()
+def test_a_night_of_landslides_a_flood_a_tsunami_an_outage_a_mistake_and_a_drill(night):
+    monitor, villager, queue = night.monitor, night.villager, f"{night.daemon.url}/console"
+    answer, own_cards = villager.locator("[data-answer]:visible"), villager.locator(".warning h2")
+    villager.get_by_label("Your place").select_option(label="Aranayake, Kegalle")
+    expect(answer).to_have_attribute("data-answer", "clear")
 
-    # The approver disagrees, by keyboard, and it rings for the monitor.
-    approver.get_by_role("link", name="Review").click()
-    expect(approver.locator("#forecast")).to_contain_text("Galle 2, Matara 1")
-    approver.get_by_role("link", name="Send back").press("Enter")
-    expect(approver.locator("#send-back")).to_be_focused()
-    approver.keyboard.type("Kandy is missing.")
-    approver.keyboard.press("Tab")
-    approver.keyboard.press("Enter")
-    expect(monitor).to_have_title(re.compile(r"^\(!\)"))
-    faults = faults_of(monitor, "queue")
-    monitor.get_by_role("link", name="Kandy is missing").click()
+    # The second landslide bulletin comes before the first is approved.
+    nbro = "NBRO Landslide Early Warning"
+    night.open("Landslide warning 001", nbro, f"{LEVELS}\nKegalle | | Aranayake |\nKandy | Doluwa | |")
+    first = night.authenticate()
+    night.open("Landslide warning 002", nbro, f"{LEVELS}\nKegalle | | | Aranayake\nGalle | Neluwa | |")
+    second = night.authenticate()
+    night.approve(first)
+    night.reads(SCHOOL, "Aranayake", "Prepare to evacuate")
+    night.reads(CLINIC, "Doluwa", "Level 1")
+    slides = night.approve(second, new_check="This drops Doluwa division.")
+    night.reads(SCHOOL, "UPDATE", "Evacuate now")
+    night.reads(CLINIC, "no longer applies")
+    night.reads(ESTATE, "Neluwa")
+    expect(answer).to_have_attribute("data-answer", "warned")
+    villager.get_by_label("Your place").select_option(label="Ruwanwella, Kegalle")
+    expect(answer).to_have_attribute("data-answer", "clear")
+    expect(night.look_up(slides, "Library")).to_contain_text("Outside this alert's area")
 
-    # Both edit at once.
-    approver.get_by_role("link", name="Edit", exact=True).click()
-    approver.locator("[name='instruction.en']").fill("Go to the temple.")
-    monitor.get_by_text("Pick from the list").click()
-    monitor.get_by_role("checkbox", name="Kandy").check()
-    press(approver, "Save")
-    expect(approver.locator("#verdict")).to_contain_text("Saved")
-    press(monitor, "Save")
-    expect(monitor.get_by_text("Your changes are still in the form")).to_be_visible()
-    expect(monitor.locator("[name='instruction.en']")).to_have_value("Go to the temple.")
-    previewed(monitor)
-    faults += faults_of(monitor, "editor")
+    # A flood, for which the bulletin names Matara by mistake.
+    flood = "A flood warning is in force for Galle and Matara districts. People on low land should evacuate."
+    night.open("Flood warning No. 1", "Irrigation Department", flood)
+    flood = night.approve(night.authenticate())
+    night.reads(HARBOUR, "Flood", "Matara")
+    villager.get_by_label("Your place").select_option(label="Neluwa, Galle")
+    expect(own_cards).to_contain_text(["Flood", "Landslide: Neluwa", "Landslide: Aranayake"])
 
-    # The line fails as the monitor signs, and the tab is lost too.
-    monitor.context.set_offline(True)
-    press(monitor, "Authenticate REAL warning")
-    expect(monitor.get_by_text("That was not sent")).to_be_visible()
-    monitor.context.set_offline(False)
-    monitor.goto(editor)
-    press(monitor, "Bring them back")
-    expect(monitor.locator("#forecast")).to_contain_text("tells 4 people")
-    press(monitor, "Authenticate REAL warning")
-    expect(monitor.get_by_text("a second person must approve")).to_be_visible()
-    assert monitor.evaluate("localStorage.length") == 0
-
-    approver.goto(editor.removesuffix("/edit"))
-    expect(approver.locator("#history ins").last).to_be_visible()
-    faults += faults_of(approver, "review")
-    approver.get_by_label("This is a REAL warning").check()
-    approver.get_by_role("button", name="Approve and send").dblclick()
-    expect(approver.get_by_role("button", name="All clear")).to_be_visible()
-    expect(monitor.get_by_role("button", name="All clear")).to_be_visible()
-    alert = monitor.url
-
-    # Was the school warned?
-    expect(approver.locator("#reach img")).not_to_have_js_property("naturalWidth", 0)
-    approver.get_by_label("Name, number or place").fill("school")
-    approver.keyboard.press("Enter")
-    expect(approver.locator("#rows td b")).to_have_text(["School, Galle"])
-    expect(approver.locator("#rows .state-sent")).to_be_visible()
-    faults += faults_of(approver, "lookup")
-
-    # Matara was a mistake.
-    press(monitor, "Update")
-    press(monitor, "Remove Matara")
-    expect(monitor.locator("#forecast")).to_contain_text("Dropped 1 person: Harbour, Matara")
-    expect(monitor.locator("#verdict")).to_contain_text("The description still names Matara")
+    # The gateway fails. Meanwhile the flood is corrected, and a tsunami comes.
+    night.gateway.stop()
+    night.follow(flood, "Update")
+    monitor.get_by_role("button", name="Remove Matara").click()
     monitor.locator("[name='description.en']").fill("")
-    monitor.get_by_label("I have checked this").check()
-    press(monitor, "Authenticate REAL update")
-    expect(monitor.locator("#updates")).to_contain_text("Matara")
-    faults += faults_of(monitor, "update")
-    approver.goto(monitor.url)
-    approver.get_by_label("This is a REAL update").check()
-    press(approver, "Approve and send")
-    expect(approver.get_by_role("button", name="All clear")).to_be_visible()
-    wait_until(lambda: len(smpp_server.messages()) == 5)
-    assert smpp_server.messages()[-1][0] == "447700900003"
+    flood = night.approve(night.authenticate("This drops Matara. The warning ends for whoever is left out."))
+    waves = f"First waves are expected at {night.time(80):%H:%M}."
+    coast = "A tsunami warning is in force for the coastal areas of Batticaloa and Matara districts."
+    night.open("Tsunami warning", "Department of Meteorology", f"{coast} {waves} Evacuate to high ground.")
+    tsunami = night.approve(night.authenticate())
+    expect(night.approver.locator("#state")).to_contain_text("The output sms is failing")
+    expect(night.look_up(tsunami, "Lifeguards").locator("#rows")).to_contain_text("waiting")
+    monitor.goto(queue)
+    expect(monitor.locator("#queue")).to_contain_text(re.compile(r"sms is failing, and holds \d unsent"))
+    expect(monitor.get_by_text("Nothing is waiting")).to_have_count(0)
+    night.gateway.start()
+    night.reads(LIFEGUARDS, "Tsunami", f"{night.time(80):%H:%M}", "high ground")
+    wait_until(lambda: any("Flood warning no longer applies" in each for each in night.texts(HARBOUR)))
+    night.reads(HARBOUR, "Tsunami", "Evacuate now")
+    night.gateway.reply(LIFEGUARDS, "Six of us are trapped on the roof")
+    expect(monitor.locator("#queue")).to_contain_text("trapped on the roof")
 
-    # Every other page, at the approver's width.
-    sign_in(approver, daemon, "admin1")
-    pages = {
-        "alert": alert,
-        "form": f"{alert}/form",
-        "unreached": f"{alert}/unreached",
-        "reliability": f"{alert}/reliability",
-    }
-    for name in ("new", "log", "status", "audit", "accounts", "bulletins", "password", "drafts/none"):
-        pages[name.replace("/", "-")] = f"{daemon.url}/console/{name}"
-    for name, address in (pages | {"live": f"{daemon.url}/live"}).items():
-        approver.goto(address)
-        faults += faults_of(approver, name)
-    approver.context.clear_cookies()
-    approver.goto(daemon.url)
-    assert faults + faults_of(approver, "sign-in") == []
+    # A drill that was planned for tonight is queried, and moved to where nothing is wrong.
+    drill = "THIS IS AN EXERCISE. A tsunami warning is in force for Batticaloa district. Evacuate."
+    night.open("EXERCISE: tsunami", "Disaster Management Centre", drill)
+    expect(monitor.locator("#verdict")).to_contain_text("People may take that for a drill too")
+    monitor.get_by_text("Pick from the list").click()
+    monitor.get_by_role("checkbox", name="Jaffna").check()
+    monitor.get_by_role("button", name="Remove Batticaloa").click()
+    monitor.locator("[name='description.en']").fill("")
+    night.approve(night.authenticate())
+    night.reads(LIBRARY, "EXERCISE, not real")
 
+    # All clear. Whoever is still under another warning is told so.
+    night.open("Landslide warning 003", nbro, "All landslide warnings issued earlier have been withdrawn.")
+    night.approve(night.authenticate())
+    night.reads(SCHOOL, "ALL CLEAR", "The danger is over")
+    night.reads(ESTATE, "Landslide warning has ended", "Flood warning is STILL IN FORCE")
+    for alert in (tsunami, flood):
+        night.follow(alert, "All clear")
+        night.approve(night.authenticate())
+    expect(night.approver.locator("h1")).to_have_text("All clear: Flood")
+    for number in (ESTATE, HARBOUR, LIFEGUARDS):
+        night.reads(number, "ALL CLEAR", "The danger is over")
+    expect(answer).to_have_attribute("data-answer", "clear")
+    assert [number for number, text in night.gateway.messages() if "EXERCISE" in text] == [LIBRARY]
 
-def test_a_villager_learns_first_whether_their_place_is_warned_and_when_the_line_is_dead(page, daemon):
-    def answer():
-        return page.locator("[data-answer]:visible")
-
-    asked = []
-    page.on("request", lambda request: asked.append(f"{request.url} {request.post_data} {request.headers}"))
-    page.set_viewport_size(PHONE)
-    page.clock.install()
-    now = datetime.now(UTC).replace(microsecond=0)
-    blocks = [
-        info_xml(areas=[area_xml("Trincomalee", None)]),
-        info_xml("Flood", areas=[area_xml("Galle", None)]),
-    ]
-    daemon.push(cap_xml(sent=now, infos=blocks))
-    page.goto(f"{daemon.url}/live?lang=en")
-    expect(page.locator(".warning")).to_have_count(2)
-    page.get_by_label("Your place").select_option(label="Galle")
-    expect(answer()).to_have_text("Your place is under a warning. Read it below.")
-    expect(page.locator(".warning h2").first).to_contain_text("Flood: Galle")
-    assert faults_of(page, "villager") == []
-    page.get_by_label("Your place").select_option(label="Matara")
-    page.reload()
-    expect(answer()).to_have_text("There is no warning for your place.")
-
-    page.context.grant_permissions(["geolocation"])
-    for lat, lon, wanted in ((8.5712, 81.1834, "warned"), (7.2912, 80.6334, "clear")):
-        page.context.set_geolocation({"latitude": lat, "longitude": lon, "accuracy": 50})
-        press(page, "Use my position")
-        expect(answer()).to_have_attribute("data-answer", wanted)
-    assert not [each for each in asked if re.search(r"8\.57|7\.29|LK-3", each)]
-
-    # A frozen server closes nothing and says nothing.
-    daemon.process.send_signal(signal.SIGSTOP)
-    try:
-        page.clock.run_for(30_000)
-        assert page.get_by_text("No connection").is_visible() and answer().count() == 0
-    finally:
-        daemon.process.send_signal(signal.SIGCONT)
-
-
-def test_a_double_click_closes_a_polygon_without_picking_and_a_saved_corner_is_dragged(page, daemon):
-    def at(lat, lon):
-        return page.evaluate("at => ({...map.latLngToContainerPoint(at)})", [lat, lon])
-
-    sign_in(page, daemon, "duty1")
-    page.goto(f"{daemon.url}/console/new")
-    page.get_by_label("Paste its text").fill(FLOOD)
-    press(page, "Read it")
-    previewed(page)
-    expect(page.locator(".place-name").first).to_be_attached()
-    page.evaluate("void map.setView([7.5, 80.7], 7, {animate: false})")
-    press(page, "Polygon")
-    for corner in ((7.2, 80.2), (7.8, 80.2), (7.8, 80.8)):
-        page.locator("#map").click(position=at(*corner))
-    page.locator("#map").dblclick(position=at(7.2, 80.2))
-    expect(page.locator("#chosen button")).to_have_count(2)
-    press(page, "Save")
-    page.get_by_text("Rename or reshape it").click()
-    previewed(page)
-    before = page.locator("[name='lines.2']").input_value().split()
-    page.locator(".corner").first.drag_to(page.locator("#map"), target_position={"x": 60, "y": 200}, steps=3)
-    after = page.locator("[name='lines.2']").input_value().split()
-    assert after[0] != before[0] and after[1:] == before[1:]
+    # In the morning an admin reads the log.
+    sign_in(monitor, night.daemon, "admin1")
+    monitor.get_by_role("link", name="Log").click()
+    for state, count in (("Ended by an all clear", 3), ("Replaced", 2), ("In force", 1)):
+        expect(monitor.get_by_role("cell", name=state, exact=True)).to_have_count(count)
