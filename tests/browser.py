@@ -3,12 +3,12 @@
 import os
 import re
 import shutil
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Error, sync_playwright
 
 AXE = Path(__file__).parent / "servers" / "node_modules" / "axe-core" / "axe.min.js"
 DESK, PHONE = {"width": 1366, "height": 800}, {"width": 360, "height": 700}
@@ -59,8 +59,14 @@ def strict_page(browser):
     tab.on("console", on_console)
     tab.on("dialog", on_dialog)
     yield tab
+    found = list(faults)
+    # Closing has no time limit, and has hung on a page that was just then loading another by itself.
+    for each in context.pages:
+        with suppress(Error):
+            each.goto("about:blank")
+    context.unroute_all(behavior="ignoreErrors")
     context.close()
-    assert faults == []
+    assert found == []
 
 
 def tab_to(page, wanted):

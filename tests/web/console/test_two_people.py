@@ -134,6 +134,7 @@ def test_a_disagreement_a_clash_a_lost_line_and_a_correction(pair, daemon, smpp_
     approver.get_by_label("This is a REAL update").check()
     press(approver, "Approve and send")
     expect(approver.get_by_role("button", name="All clear")).to_be_visible()
+    expect(monitor.get_by_role("button", name="All clear")).to_be_visible()
     wait_until(lambda: len(smpp_server.messages()) == 5)
     assert smpp_server.messages()[-1][0] == "447700900003"
     assert faults == []
