@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import datetime
-from functools import cache
+from functools import lru_cache
 from itertools import permutations
 from typing import Any
 
@@ -27,6 +27,8 @@ from broker.wire.parameters import apply_codes, given_codes
 
 # Trying pairs is quadratic, so an alert with more warnings than this gets no two-zone messages.
 _MOST_PAIRED = 12
+# Bounds the memory of an alert with very many areas.
+_MOST_SHARED_SHAPES = 8
 
 
 def encode_warnings(
@@ -45,7 +47,7 @@ def encode_warnings(
     messages: list[list[Message]] = [[] for _ in warnings]
     notes: list[Note] = []
     # The formats share what they work out about a shape.
-    regions = cache(region_of)
+    regions = lru_cache(_MOST_SHARED_SHAPES)(region_of)
     for name in dict.fromkeys(formats):
         wire = WIRE_FORMATS[name]
         own = wire.settings(settings)

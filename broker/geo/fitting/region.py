@@ -11,7 +11,9 @@ from broker.geo.globe import Points, middle, project, project_fast
 
 # Beyond this distance `project_fast` is too inexact to search with.
 FAST_LIMIT_M = 1_500_000
-_SAME_PLANE_DEG = 0.2
+_SAME_PLANE_DEG = 0.05
+# Sides are kept in case another format chooses the same cut, unless they would take much memory.
+_MOST_KEPT_EDGES = 3000
 
 
 class Region:
@@ -41,9 +43,10 @@ class Region:
 
     def sides(self, cut: Cut) -> list["Region"]:
         line = cut.normal, cut.offset
-        if line not in self._sides:
-            self._sides[line] = list(map(Region, self.edges.cut(*line)))
-        return self._sides[line]
+        sides = self._sides.get(line) or list(map(Region, self.edges.cut(*line)))
+        if len(self.edges.start) <= _MOST_KEPT_EDGES:
+            self._sides[line] = sides
+        return sides
 
     @cached_property
     def hull(self) -> Points:
@@ -55,13 +58,10 @@ class Region:
         return hull(project(origin, self.outline.places if every_place else self._corners))
 
     @cached_property
-    def _points(self) -> Points:
-        return project_fast(self.middle, self.outline.vectors)
-
-    @cached_property
     def _fast_hull(self) -> Points:
-        return hull(self._points)
+        return hull(project_fast(self.middle, self.outline.vectors))
 
     @cached_property
     def _corners(self) -> Points:
-        return np.asarray(self.outline.places[np.isin(self._points.real, self._fast_hull.real)])
+        points = project_fast(self.middle, self.outline.vectors)
+        return np.asarray(self.outline.places[np.isin(points.real, self._fast_hull.real)])

@@ -25,7 +25,7 @@ _MOST_REACH = 0.98
 _PEOPLE_PER_KM2 = 1.0
 _MOST_CHECKS = 4
 # A spot stands for the people around it, so one near the outline counts in part.
-_DOUBT = 0.1
+_DOUBT = 0.05
 
 
 def shifted(edges: Edges, found: Fit, tables: GridTables, people: Floats, counts: Floats) -> Fit:
