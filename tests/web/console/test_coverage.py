@@ -1,5 +1,7 @@
 """Was this person, or this village, warned?"""
 
+from broker.outputs.recipients.lists import Recipient
+from broker.outputs.recipients.packed import PackedList
 from broker.service.subscribers.editing import Entry
 from tests.servers.daemon import ACCESS
 from tests.servers.http import HttpServer
@@ -99,3 +101,13 @@ async def test_a_lookup_says_why_someone_was_not_sent_it(tmp_path):
             assert "They may be in the rest" in (await why("Clinic", partial))[0]
             private = await centre.issue(await duty1.write(scope="Private", audience="+447700900001"))
             assert "Not among those to whom this Private alert" in (await why("School", private))[0]
+
+
+def test_a_search_of_a_packed_list_finds_what_reading_every_row_would(monkeypatch):
+    monkeypatch.setattr("broker.outputs.recipients.packed._ROWS_SEARCHED_AT_ONCE", 7)
+    names = ["Émile", "ÉCOLE 1", "විහාරය", "A.B", "Galle Fort"]
+    rows = [Recipient(contact=f"+4477{n}", name=names[n % 5], places=(f"Lane {n % 3}",)) for n in range(30)]
+    listed = PackedList.of(rows)
+    for words in ("émile", "École", "é", "හාර", "a.b", "fort, lane 1", "447729", "lane", ",", "nobody"):
+        wanted = [e for e in rows if words.lower() in f"{e.contact}|{e.name}, {e.places[0]}".lower()]
+        assert list(listed.search(words)) == wanted, words

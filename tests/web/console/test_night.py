@@ -135,6 +135,8 @@ def test_a_night_of_landslides_a_flood_a_tsunami_an_outage_a_mistake_and_a_drill
     night.open("Landslide warning 002", nbro, f"{LEVELS}\nKegalle | | | Aranayake\nGalle | Neluwa | |")
     second = night.authenticate()
     night.approve(first)
+    night.approver.goto(second)
+    expect(night.approver.locator("#updates")).to_contain_text("Level 3: Area")
     night.reads(SCHOOL, "Aranayake", "Prepare to evacuate")
     night.reads(CLINIC, "Doluwa", "Level 1")
     slides = night.approve(second, new_check="This drops Doluwa division.")

@@ -82,6 +82,13 @@ async def test_the_receiver_names_each_place_in_the_reader_s_language_and_shows_
     assert missing.status == 404 and not re.search("[A-Za-z]", missing.text)
 
 
+async def test_the_receiver_names_a_coast_in_the_reader_s_language_and_its_map_lists_no_towns(centre):
+    await pushed(centre, areas=[area_xml("Coastal areas of Galle", None)])
+    page = await centre.stranger().open("/live?lang=ta")
+    assert "காலி" in page.all("//h2")[0] and not re.search("[A-Za-z]", page.all("//h2")[0])
+    assert b"Towns" not in (await centre.stranger().open(page.tree.xpath("//img[@class='map']/@src")[0])).body
+
+
 async def test_a_public_warning_does_not_vanish_when_a_restricted_update_replaces_it(centre):
     async def follow(identifier, cited, msg_type, **more):
         cites = f"centre@example.org,{cited},{centre.clock().isoformat()}"
