@@ -162,6 +162,21 @@ def replan_endings(connection: Connection, output: str, alert_id: int, recipient
         open_for(connection, ending_id, [output])
 
 
+def replan_overtaken_endings(connection: Connection, output: str, ids: Sequence[int]) -> None:
+    """These endings wait again. `replan_endings` has missed any that was being tried just then."""
+    later = deliveries.alias().c
+    warning = sa.exists().where(
+        later.recipient == _d.recipient,
+        unindexed(later.output) == output,
+        unindexed(later.id) > _d.id,
+        later.alert_id != _d.alert_id,
+        later.is_ending.is_not(True),
+    )
+    overtaken = deliveries.delete().where(_d.id.in_(ids), unindexed(_d.recipient) != "", warning)
+    for ending_id in set(connection.scalars(overtaken.returning(_d.alert_id))):
+        open_for(connection, ending_id, [output])
+
+
 def add_deliveries(connection: Connection, alert_id: int, rows: Sequence[dict[str, Any]]) -> bool:
     """Queue those that are not queued yet. False, and nothing queued, if the alert is now replaced."""
     if connection.scalar(_REPLACED_BY, {"alert": alert_id}):

@@ -9,7 +9,7 @@ from msgspec import Struct
 from sqlalchemy import Connection, bindparam
 
 from broker.profile.vocabulary import PRIORITIES
-from broker.store import ordering, receipts
+from broker.store import dispatches, ordering, receipts
 from broker.store.column_types import unindexed
 from broker.store.delivery_texts import MESSAGE, WHOLE
 from broker.store.tables import alerts, deliveries
@@ -120,7 +120,7 @@ _PROBES = {"newest": _least_tried("newest"), "any": _least_tried("any")}
 _CHANGE = deliveries.update().where(_d.id == bindparam("delivery"))
 _IS_LISTED = _d.id.in_(bindparam("ids", expanding=True))
 _LEASE = deliveries.update().where(_IS_LISTED).values(state="sending", attempts=_d.attempts + 1)
-_HOLDERS = sa.select(_d.id, _d.state, _d.node).where(_IS_LISTED)
+_HOLDERS = sa.select(_d.id, _d.state, _d.node, _d.is_ending).where(_IS_LISTED)
 # As an expression, so that rows are found by their ids and not by a walk through the whole queue.
 _IS_WAITING = unindexed(_d.state) == "waiting"
 _LAST_PLANNED = (
@@ -202,8 +202,9 @@ def claim(
 def record(connection: Connection, output: str, node: str, attempts: Sequence[Attempt]) -> None:
     if not attempts:
         return
-    holders = connection.execute(_HOLDERS, {"ids": [each.delivery_id for each in attempts]})
-    leased = {row_id for row_id, state, holder in holders if (state, holder) == ("sending", node)}
+    holders = connection.execute(_HOLDERS, {"ids": [each.delivery_id for each in attempts]}).all()
+    leased = {row.id for row in holders if (row.state, row.node) == ("sending", node)}
+    endings = {row.id for row in holders if row.is_ending}
     sent: list[dict[str, Any]] = []
     unsent: list[dict[str, Any]] = []
     lost = []
@@ -215,6 +216,8 @@ def record(connection: Connection, output: str, node: str, attempts: Sequence[At
             lost.append(attempt)
     for outcomes in filter(None, (sent, unsent)):
         connection.execute(_CHANGE, outcomes)
+    if again := [e["delivery"] for e in unsent if e["state"] == "waiting" and e["delivery"] in endings]:
+        dispatches.replan_overtaken_endings(connection, output, again)
     for attempt in lost:
         _repeat_the_latest(connection, attempt)
         if attempt.state == "sent":

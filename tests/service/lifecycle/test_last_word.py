@@ -1,11 +1,13 @@
 """Safety rule 11: the latest thing that each person has from us matches what is in force for their place."""
 
+import asyncio
 from datetime import timedelta
 
 import pytest
 
+from broker.outputs.base import RetryLater
 from broker.outputs.satellite.on_air import on_air
-from tests.service.support import EAST, IN_EAST, IN_SOUTH, SOUTH, cancel_of, following
+from tests.service.support import EAST, IN_EAST, IN_SOUTH, SOUTH, cancel_of, following, until
 from tests.support import SENT, area_xml, cap_xml
 
 END = SENT + timedelta(hours=6)
@@ -108,6 +110,35 @@ async def test_safety_rule_11_the_end_of_a_lesser_warning_says_what_still_stands
     assert last.startswith("STILL IN FORCE") and "Evacuate" in last and "CANCELLED" not in last
     assert broker.texts(IN_SOUTH)[-1].startswith("CANCELLED")
     assert await kinds_on_air(broker) == [("flood", "alert")]
+
+
+async def test_safety_rule_11_an_ending_that_was_being_tried_as_a_warning_came_is_worded_again(
+    on_either_store, monkeypatch
+):
+    async def fail_late_once(delivery):
+        if not tried.is_set():
+            tried.set()
+            await warned.wait()
+            raise RetryLater("no answer")
+        await send(delivery)
+
+    broker, tried, warned = on_either_store, asyncio.Event(), asyncio.Event()
+    await broker.receive(flood := cap_xml("flood", **MINOR))
+    output = broker.daemon.output_runners["sms"].output
+    send = output.send
+    monkeypatch.setattr(output, "send", fail_late_once)
+    await broker.push(cancel_of(flood))
+    await tried.wait()
+    await broker.push(cap_xml("tsunami"))
+    await until(lambda: "Tsunami" in broker.texts(IN_EAST)[-1])
+    warned.set()
+
+    def is_ended():
+        broker.clock.advance(seconds=1)
+        return broker.texts(IN_EAST)[-1].startswith("CANCELLED")
+
+    await until(is_ended)
+    assert "Tsunami warning is STILL IN FORCE" in broker.texts(IN_EAST)[-1]
 
 
 async def test_the_end_of_one_hazard_names_the_other_and_its_action(broker):
