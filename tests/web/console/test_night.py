@@ -62,7 +62,10 @@ class Night:
             page.get_by_label("I have checked this").check()
         page.get_by_role("button", name="Authenticate").click()
         expect(page.get_by_text("a second person must approve")).to_be_visible()
-        return page.url.partition("?")[0]
+        review = page.url.partition("?")[0]
+        # Left open, the review would move on at the approval, and cut short the next page's loading.
+        page.goto(f"{self.daemon.url}/console")
+        return review
 
     def approve(self, review, new_check=None):
         """Gives the alert's address."""
