@@ -37,6 +37,8 @@ _PROBES: tuple[outbox.Pick, ...] = ("newest", "any")
 # One wrong number says nothing about the output, but so many in a row do.
 _REFUSALS_WHEN_FAILING = 5
 _IDLE_SECONDS = 0.5
+# With nothing more to send, an outcome waits this long to share a commit with the next alert's claim.
+_RECORD_AFTER_SECONDS = 0.05
 _BURST_SECONDS = 0.1
 # The output's own time limit gives a better message, so it is allowed to come first.
 _GRACE_SECONDS = 1.0
@@ -60,6 +62,8 @@ class Sender:
         self._faults = self._refusals = 0
         self._paused_until = self._not_down_until = 0.0
         self._has_new_work = True
+        # When a claim last left the queue empty.
+        self._emptied_at = 0.0
         # Whether this node may hold leases that it does not know of: at the start, and after
         # a transaction that may or may not have been committed.
         self._leases_in_doubt = True
@@ -74,6 +78,9 @@ class Sender:
     async def step(self) -> float:
         slots, rest_seconds = self._free_slots()
         database, name = self._context.database, self._config.name
+        wait_seconds = self._emptied_at + _RECORD_AFTER_SECONDS - time.monotonic()
+        if self._finished and not self._has_new_work and wait_seconds > 0:
+            return wait_seconds
         must_write = self._finished or self._leases_in_doubt or (slots and self._has_new_work)
         if must_write or (slots and await database.read(outbox.has_due, self._context.now(), name)):
             await self._record_and_claim(slots)
@@ -136,6 +143,7 @@ class Sender:
         if due_count > len(claimed):
             # Some were held after a restore, and the console must show that now.
             context.changes.signal()
+        self._emptied_at = time.monotonic() if due_count < slots else 0.0
         if due_count and due_count == slots and self._free_slots()[0]:
             self.wake.set()
 
