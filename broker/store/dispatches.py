@@ -165,14 +165,15 @@ def replan_endings(connection: Connection, output: str, alert_id: int, recipient
 def replan_overtaken_endings(connection: Connection, output: str, ids: Sequence[int]) -> None:
     """These endings wait again. `replan_endings` has missed any that was being tried just then."""
     later = deliveries.alias().c
-    warning = sa.exists().where(
+    is_overtaken = sa.exists().where(
         later.recipient == _d.recipient,
         unindexed(later.output) == output,
         unindexed(later.id) > _d.id,
         later.alert_id != _d.alert_id,
-        later.is_ending.is_not(True),
+        # Of two endings only the earlier is worded again, or each would keep overtaking the other.
+        later.is_ending.is_not(True) | (unindexed(later.alert_id) > _d.alert_id),
     )
-    overtaken = deliveries.delete().where(_d.id.in_(ids), unindexed(_d.recipient) != "", warning)
+    overtaken = deliveries.delete().where(_d.id.in_(ids), unindexed(_d.recipient) != "", is_overtaken)
     for ending_id in set(connection.scalars(overtaken.returning(_d.alert_id))):
         open_for(connection, ending_id, [output])
 

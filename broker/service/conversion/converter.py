@@ -18,6 +18,7 @@ from broker.service.conversion.worker import Conversion, Job
 from broker.service.lifecycle import transitions
 from broker.service.runtime.context import Context
 from broker.service.runtime.timing import cancel_all, run_periodically
+from broker.sources.feed import FeedConfig
 from broker.store import alerts
 from broker.store.database import StoreUnavailable
 from broker.store.records import StoredAlert
@@ -140,6 +141,11 @@ class Converter:
             source=stored.source,
             now=now,
             is_urgent=_is_urgent(stored),
+            is_backlog=stored.converted_at is not None
+            or any(
+                each.name == stored.source and isinstance(each, FeedConfig)
+                for each in self._context.setup.config.sources
+            ),
         )
         return await self.workers.convert(job, stored.profile, profile)
 

@@ -1,4 +1,4 @@
-"""The worker processes: one kept warm, a spare for large alerts, and a reserve for Urgent ones.
+"""The worker processes: one kept warm, a spare for large alerts and bursts, and a reserve for Urgent ones.
 
 The reserve starts when any conversion is slow, so that it is ready if an Urgent alert comes behind that.
 """
@@ -18,10 +18,11 @@ log = logging.getLogger(__name__)
 
 LARGE_BYTES = 100_000
 TIME_LIMIT_SECONDS = 120.0
-# A small alert may still be slow, as when it names many districts. Those behind it then take the spare.
-_WAIT_FOR_WARM_SECONDS = 1.0
+# Small alerts start the spare when they have waited so long. A backlog waits longer, since a feed may bring
+# hundreds at once and the spare takes 70 MB.
+_WAIT_SECONDS = 0.02
+_BACKLOG_WAIT_SECONDS = 1.0
 _SLOW_SECONDS = 0.5
-_URGENT_WAIT_SECONDS = 0.2
 _SPARE_IDLE_SECONDS = 60.0
 
 
@@ -83,12 +84,12 @@ class Workers:
         self._warm, self._spare, self._reserve = _Worker(), _Worker(), _Worker()
         # The first job, which is the self-test's. Running it loads what a worker needs.
         self._sample: tuple[Job, str, Profile] | None = None
-        self._warming: asyncio.Task[None] | None = None
+        self._warming: dict[_Worker, asyncio.Task[None]] = {}
 
     async def convert(self, job: Job, profile_name: str, profile: Profile) -> Conversion:
         """Raises ConversionFault."""
         worker = await self._take(job)
-        if_slow = asyncio.get_running_loop().call_later(_SLOW_SECONDS, self._start_reserve)
+        if_slow = asyncio.get_running_loop().call_later(_SLOW_SECONDS, self._warm_up, self._reserve)
         try:
             conversion = await worker.run(job, profile_name, profile)
         finally:
@@ -106,38 +107,33 @@ class Workers:
                 await worker.stop()
 
     async def close(self) -> None:
-        await cancel_all(filter(None, [self._warming]))
+        await cancel_all(self._warming.values())
         for worker in (self._warm, self._spare, self._reserve):
             await worker.stop()
 
-    def _start_reserve(self) -> None:
-        async def warm_up(sample: tuple[Job, str, Profile]) -> None:
-            async with self._reserve.lock:
+    def _warm_up(self, worker: _Worker) -> None:
+        async def run_sample(sample: tuple[Job, str, Profile]) -> None:
+            async with worker.lock:
                 with suppress(ConversionFault):
-                    await self._reserve.run(*sample)
+                    await worker.run(*sample)
 
-        self._reserve.last_used = time.monotonic()
-        if self._sample and not self._reserve.is_running and (not self._warming or self._warming.done()):
-            self._warming = asyncio.create_task(warm_up(self._sample))
+        worker.last_used = time.monotonic()
+        is_warming = worker in self._warming and not self._warming[worker].done()
+        if self._sample and not worker.is_running and not is_warming:
+            self._warming[worker] = asyncio.create_task(run_sample(self._sample))
 
     async def _take(self, job: Job) -> _Worker:
+        """The usual worker for its size, or a second one if that is running and is free first."""
         usual = self._warm if job.size_bytes < LARGE_BYTES else self._spare
-        while job.is_urgent:
-            for worker in (usual, self._reserve):
-                if not worker.lock.locked() and (worker is usual or worker.is_running):
-                    await worker.lock.acquire()
-                    return worker
+        second = self._reserve if job.is_urgent else self._spare
+        start_spare_at = time.monotonic() + (_BACKLOG_WAIT_SECONDS if job.is_backlog else _WAIT_SECONDS)
+        while True:
+            if usual.lock.locked() and second.is_running and not second.lock.locked():
+                await second.lock.acquire()
+                return second
             with suppress(TimeoutError):
-                async with asyncio.timeout(_URGENT_WAIT_SECONDS):
+                async with asyncio.timeout(_WAIT_SECONDS):
                     await usual.lock.acquire()
                 return usual
-        while job.size_bytes < LARGE_BYTES:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_WAIT_FOR_WARM_SECONDS):
-                    await self._warm.lock.acquire()
-                return self._warm
-            # While the warm one is only starting, a second start would slow it down.
-            if self._warm.last_used and not self._spare.lock.locked():
-                break
-        await self._spare.lock.acquire()
-        return self._spare
+            if not job.is_urgent and time.monotonic() > start_spare_at:
+                self._warm_up(self._spare)

@@ -30,6 +30,8 @@ class Job(Struct, frozen=True, kw_only=True):
     now: datetime
     # A real alert of the highest priority, which waits for no other.
     is_urgent: bool = False
+    # It came from a feed, or is being converted again.
+    is_backlog: bool = False
 
     @property
     def size_bytes(self) -> int:

@@ -112,8 +112,9 @@ async def test_safety_rule_11_the_end_of_a_lesser_warning_says_what_still_stands
     assert await kinds_on_air(broker) == [("flood", "alert")]
 
 
-async def test_safety_rule_11_an_ending_that_was_being_tried_as_a_warning_came_is_worded_again(
-    on_either_store, monkeypatch
+@pytest.mark.parametrize("tsunami_stands", [True, False])
+async def test_safety_rule_11_an_ending_that_was_being_tried_as_other_news_came_is_worded_again(
+    on_either_store, monkeypatch, tsunami_stands
 ):
     async def fail_late_once(delivery):
         if not tried.is_set():
@@ -124,21 +125,26 @@ async def test_safety_rule_11_an_ending_that_was_being_tried_as_a_warning_came_i
 
     broker, tried, warned = on_either_store, asyncio.Event(), asyncio.Event()
     await broker.receive(flood := cap_xml("flood", **MINOR))
+    tsunami = cap_xml("tsunami")
+    if not tsunami_stands:
+        await broker.receive(tsunami)
     output = broker.daemon.output_runners["sms"].output
     send = output.send
     monkeypatch.setattr(output, "send", fail_late_once)
     await broker.push(cancel_of(flood))
     await tried.wait()
-    await broker.push(cap_xml("tsunami"))
-    await until(lambda: "Tsunami" in broker.texts(IN_EAST)[-1])
+    heard = len(broker.texts(IN_EAST))
+    await broker.push(tsunami if tsunami_stands else cancel_of(tsunami, "end-tsunami"))
+    await until(lambda: len(broker.texts(IN_EAST)) > heard)
     warned.set()
 
     def is_ended():
         broker.clock.advance(seconds=1)
-        return broker.texts(IN_EAST)[-1].startswith("CANCELLED")
+        return len(broker.texts(IN_EAST)) > heard + 1
 
     await until(is_ended)
-    assert "Tsunami warning is STILL IN FORCE" in broker.texts(IN_EAST)[-1]
+    last = broker.texts(IN_EAST)[-1]
+    assert last.startswith("CANCELLED") and ("Tsunami warning is STILL IN FORCE" in last) == tsunami_stands
 
 
 async def test_the_end_of_one_hazard_names_the_other_and_its_action(broker):
