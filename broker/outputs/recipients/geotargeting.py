@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property, lru_cache
 
 import numpy as np
@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from broker.geo.places import gazetteer
+from broker.geo.places.lookup import lookup_for
 from broker.geo.places.place import PlaceSettings
 from broker.geo.places.placing import find_mentions, place_names
 from broker.geo.shape import Shape
@@ -60,6 +61,7 @@ class Outlines:
         self._settings = settings
         self.of_name = cache(self._of_name)
         self.is_mentioned = cache(lambda name: bool(find_mentions(name, country, settings)))
+        self.within = cache(self._within)
         self.smallest = cache(_smallest)
         self._covers = lru_cache(_WARNINGS_KEPT)(lambda key: self._cover_of(key.warning))
 
@@ -92,6 +94,11 @@ class Outlines:
 
     def _of_name(self, name: str) -> _Outline | None:
         return self._place([part for part in re.split(r"\s*[;/|]\s*", name) if part])
+
+    def _within(self, name: str, larger: str) -> _Outline | None:
+        """A name that several places share, if just one of them lies in the larger place."""
+        phrases = lookup_for(self.country, self._settings).names.phrases(name, respell=False)
+        return self._place([f"{name}, {larger}"]) if any(len(e.meanings) > 1 for e in phrases) else None
 
     def _place(self, names: Sequence[str]) -> _Outline | None:
         wide = place_names(names, self.country, self._settings)
@@ -195,7 +202,13 @@ class Geotargeting:
             if rank < _MOST_NAMES_SEARCHED or outlines.is_mentioned(name)
             if (outline := outlines.of_name(name))
         }
-        return [outlines.smallest(tuple(known[n] for n in names if n in known)) for names in listed.places]
+
+        def of_row(names: tuple[str, ...]) -> Iterator[_Outline | None]:
+            for index, name in enumerate(names):
+                shared = (outlines.within(name, each) for each in names[index + 1 :] if each in known)
+                yield known.get(name) or next(filter(None, shared), None)
+
+        return [outlines.smallest(tuple(filter(None, of_row(names)))) for names in listed.places]
 
 
 def _smallest(outlines: tuple[_Outline, ...]) -> tuple[_Outline, ...]:

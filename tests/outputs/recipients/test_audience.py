@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from broker.geo.places import gazetteer
 from broker.outputs.recipients.audience import Audience
 from broker.outputs.recipients.texts import RecipientText
+from tests.bulletin.levels.packs import write_profile
 from tests.outputs.support import EAST, SOUTH, cancel_of, routed
 from tests.support import ROOT, SENT, area_xml, info_xml
 
@@ -230,3 +231,17 @@ def test_safety_rule_8_each_text_expires_with_its_own_warning(audience):
         for each in outbound_messages
     }
     assert hours == {"flood": 1, "tsunami": 3}
+
+
+def test_a_name_that_two_places_share_is_the_one_in_the_rows_district(audience, tmp_path):
+    divisions = {"Galle": ["Habaraduwa", "Baddegama", "Neluwa"], "Ampara": ["Neluwa", "Uhana"]}
+    profile = str(write_profile(tmp_path, "LK", divisions))
+    listed = audience("Hill,en,,Neluwa,Galle,,", "East,en,,Neluwa,Ampara,,", "Unsure,en,,Neluwa,Matara,,")
+
+    def warned(description):
+        alert = routed(areas=[area_xml(description, polygon=None)], profile=profile)
+        return set(told(listed.plan(alert, [])))
+
+    assert warned("Habaraduwa, Galle") == set()
+    assert warned("Neluwa, Galle") == {"Hill"}
+    assert warned("Matara District") == {"Unsure"}
