@@ -10,7 +10,7 @@ nation    A first start, which reads the list, and a restart, which is timed unt
           The gateway then stalls until both are stored, and the store is weighed. Last, the urgent alert is
           cancelled, while a write is made every 50 ms: the figure is the longest that any of them took.
 tenfold   A tenth of the list and then all of it, each from the POST to the last SMS, with a gateway that
-          answers at once. The store is weighed at the end.
+          answers at once. The store is weighed at the end, against the same target as in `nation`.
 fairness  600 recipients, 50 texts a second and an Update every 3 s.
 """
 
@@ -93,11 +93,14 @@ async def nation(recipients: int) -> bool:
 
 
 async def tenfold(recipients: int) -> bool:
-    short_seconds, long_seconds = [await _whole_list_seconds(each) for each in (recipients // 10, recipients)]
-    return _judge("ten times the recipients", long_seconds / short_seconds, TENFOLD_TIMES, "times as long")
+    short_seconds, _ = await _send_to_all(recipients // 10)
+    seconds, bytes_each = await _send_to_all(recipients)
+    is_linear = _judge("ten times the recipients", seconds / short_seconds, TENFOLD_TIMES, "times as long")
+    return _judge("store for each sent delivery", bytes_each, STORE_BYTES_EACH, "bytes") and is_linear
 
 
-async def _whole_list_seconds(recipients: int) -> float:
+async def _send_to_all(recipients: int) -> tuple[float, float]:
+    """The seconds that it takes, and the store's bytes for each."""
     async with new_rig() as rig:
         await start_with_list(rig, recipients, "concurrency = 100")
         if (rig.folder / "people.csv").stat().st_size >= LONG_BYTES:
@@ -107,7 +110,7 @@ async def _whole_list_seconds(recipients: int) -> float:
         await _expect(lambda: len(rig.texts) >= recipients)
         seconds, each = rig.texts[-1].at - began, (_store_bytes(rig) - empty_bytes) / recipients
     print(f"  {recipients:,} were sent in {seconds:.1f} s, and take {each:.0f} bytes each in the store")
-    return seconds
+    return seconds, each
 
 
 async def fairness(_: int) -> bool:

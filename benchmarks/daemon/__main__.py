@@ -240,7 +240,7 @@ def main(arguments: list[str] | None = None) -> int:
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help="the default is all")
     for flag, kind, default, meaning in (
-        ("--per-second", float, 20, "latency: the rate; rate: the first tried"),
+        ("--per-second", float, 40, "latency: the rate; rate: the first tried"),
         ("--seconds", float, 60, "latency: its length"),
         ("--sms", int, 10_000, "overtake: the backlog"),
         ("--feeds", int, 200, "feeds: how many"),

@@ -125,6 +125,20 @@ _DROP_ENDINGS = (
     .where(unindexed(_d.state) == "waiting", _d.output == _OUTPUT, _d.alert_id != bindparam("alert"))
     .returning(_d.alert_id)
 )
+_later = deliveries.alias().c
+_IS_OVERTAKEN = sa.exists().where(
+    _later.recipient == _d.recipient,
+    unindexed(_later.output) == _OUTPUT,
+    unindexed(_later.id) > _d.id,
+    _later.alert_id != _d.alert_id,
+    # Of two endings only the earlier is worded again, or each would keep overtaking the other.
+    _later.is_ending.is_not(True) | (unindexed(_later.alert_id) > _d.alert_id),
+)
+_DROP_OVERTAKEN = (
+    deliveries.delete()
+    .where(_d.id.in_(bindparam("ids", expanding=True)), unindexed(_d.recipient) != "", _IS_OVERTAKEN)
+    .returning(_d.alert_id)
+)
 
 
 def was_planned(connection: Connection, output: str, alert_id: int) -> bool:
@@ -164,17 +178,7 @@ def replan_endings(connection: Connection, output: str, alert_id: int, recipient
 
 def replan_overtaken_endings(connection: Connection, output: str, ids: Sequence[int]) -> None:
     """These endings wait again. `replan_endings` has missed any that was being tried just then."""
-    later = deliveries.alias().c
-    is_overtaken = sa.exists().where(
-        later.recipient == _d.recipient,
-        unindexed(later.output) == output,
-        unindexed(later.id) > _d.id,
-        later.alert_id != _d.alert_id,
-        # Of two endings only the earlier is worded again, or each would keep overtaking the other.
-        later.is_ending.is_not(True) | (unindexed(later.alert_id) > _d.alert_id),
-    )
-    overtaken = deliveries.delete().where(_d.id.in_(ids), unindexed(_d.recipient) != "", is_overtaken)
-    for ending_id in set(connection.scalars(overtaken.returning(_d.alert_id))):
+    for ending_id in set(connection.scalars(_DROP_OVERTAKEN, {"of": output, "ids": ids})):
         open_for(connection, ending_id, [output])
 
 

@@ -30,9 +30,9 @@ _THICKEST_RULE_POINTS = 3.5
 _SAME_LINE_POINTS = 4
 # In heights of the type.
 _COLUMN_GAP, _PARAGRAPH_GAP, _HEADING_SIZE = 1.5, 0.7, 1.15
-# A page with fewer characters, under a picture of this share of it, is a scan.
 _SIGNATURE = re.compile(r"\b(?:approved|authori[sz]ed|signed) by\b", re.IGNORECASE)
 _SIGNATURE_CHARACTERS = 300
+# A page with fewer characters, under a picture of this share of it, is a scan.
 _LEAST_CHARACTERS, _SCAN_SHARE = 40, 0.7
 _TYPE_IT = "Open it, and type or paste what it says."
 
